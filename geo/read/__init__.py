@@ -1,0 +1,1 @@
+"""Readers that take files as people have them."""

@@ -1,0 +1,134 @@
+"""Vegetation as directed edges in a grid. Polygons are never merged or cut: rays count their way in."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geo.arrays import Bounds, Floats, Geometries, Ints
+from geo.search.compiling import inner, kernel, small
+from geo.shapes import rings
+
+_CELL_M = 64.0
+
+
+class Outlines(NamedTuple):
+    """Edges with vegetation on their left: start, end, and the vertex after the end."""
+
+    xy: Floats
+    fuel: Ints
+
+
+class Edges(NamedTuple):
+    xy: Floats
+    fuel: Ints
+    cell_starts: Ints
+    cell_edges: Ints
+    left: float
+    bottom: float
+    cols: int
+    rows: int
+
+
+def outlines(polygons: Geometries, fuel: Ints, bounds: Bounds) -> Outlines:
+    """The edges that matter inside a box: those in it, and those to its left, which tell inside from out."""
+    xy, ring_starts, polygon = rings(polygons)
+    ring = np.repeat(np.arange(len(polygon)), np.diff(ring_starts))
+    start = np.flatnonzero((ring[1:] == ring[:-1]) & (xy[1:] != xy[:-1]).any(axis=1))
+    ring = ring[start]
+    following = np.arange(1, len(start) + 1)
+    closing = np.diff(ring, append=-1) != 0
+    following[closing] = np.searchsorted(ring, ring[closing])
+    a, b = xy[start], xy[start + 1]
+    near = (np.minimum(a[:, 1], b[:, 1]) <= bounds[3]) & (np.maximum(a[:, 1], b[:, 1]) >= bounds[1])
+    near &= np.minimum(a[:, 0], b[:, 0]) <= bounds[2]
+    return Outlines(np.hstack([a[near], b[near], b[following[near]]]), fuel[polygon[ring[near]]])
+
+
+def index_edges(lines: Outlines, bounds: Bounds) -> Edges:
+    # The first column takes the edges to the left of the box.
+    left, bottom = bounds[0] - _CELL_M, bounds[1]
+    cols, rows = int((bounds[2] - left) / _CELL_M) + 1, int((bounds[3] - bottom) / _CELL_M) + 1
+    empty = np.empty(0, np.int64)
+    grid = Edges(lines.xy, lines.fuel, empty, empty, float(left), float(bottom), cols, rows)
+    cell_starts, cell_edges = _fill_cells(grid)
+    return grid._replace(cell_starts=cell_starts, cell_edges=cell_edges)
+
+
+@small
+def _cell(edges: Edges, x: float, y: float) -> tuple[int, int]:
+    col, row = math.floor((x - edges.left) / _CELL_M), math.floor((y - edges.bottom) / _CELL_M)
+    return min(max(col, 0), edges.cols - 1), min(max(row, 0), edges.rows - 1)
+
+
+@small
+def _cells_of(edges: Edges, edge: int) -> tuple[int, int, int, int]:
+    x1, y1, x2, y2 = edges.xy[edge, 0], edges.xy[edge, 1], edges.xy[edge, 2], edges.xy[edge, 3]
+    left, bottom = _cell(edges, min(x1, x2), min(y1, y2))
+    right, top = _cell(edges, max(x1, x2), max(y1, y2))
+    return left, bottom, right, top
+
+
+@kernel
+def _fill_cells(edges: Edges) -> tuple[Ints, Ints]:
+    starts = np.zeros(edges.cols * edges.rows + 2, np.int64)
+    members = np.empty(0, np.int64)
+    for placing in range(2):
+        for edge in range(len(edges.xy)):
+            left, bottom, right, top = _cells_of(edges, edge)
+            for row in range(bottom, top + 1):
+                for cell in range(row * edges.cols + left, row * edges.cols + right + 1):
+                    if placing:
+                        members[starts[cell + 1]] = edge
+                    starts[cell + 2 - placing] += 1
+        if not placing:
+            for cell in range(1, len(starts)):
+                starts[cell] += starts[cell - 1]
+            members = np.empty(starts[-1], np.int64)
+    return starts, members
+
+
+@inner
+def edges_in_box(edges: Edges, x1: float, y1: float, x2: float, y2: float, seen: Ints, visit: int, out: Ints) -> int:
+    """List the edges whose boxes meet a box, in their own order, which no tiling changes."""
+    left, bottom = _cell(edges, x1, y1)
+    right, top = _cell(edges, x2, y2)
+    xy, count = edges.xy, 0
+    for row in range(bottom, top + 1):
+        for i in range(edges.cell_starts[row * edges.cols + left], edges.cell_starts[row * edges.cols + right + 1]):
+            e = edges.cell_edges[i]
+            if seen[e] == visit:
+                continue
+            seen[e] = visit
+            if min(xy[e, 0], xy[e, 2]) <= x2 and max(xy[e, 0], xy[e, 2]) >= x1:  # noqa: SIM102
+                if min(xy[e, 1], xy[e, 3]) <= y2 and max(xy[e, 1], xy[e, 3]) >= y1:
+                    out[count] = e
+                    count += 1
+    # Shell sort: in place, and quick to compile.
+    gap = 1
+    while gap < count // 3:
+        gap = 3 * gap + 1
+    while gap:
+        for i in range(gap, count):
+            e, j = out[i], i
+            while j >= gap and out[j - gap] > e:
+                out[j] = out[j - gap]
+                j -= gap
+            out[j] = e
+        gap //= 3
+    return count
+
+
+@inner
+def count_cover(edges: Edges, x: float, y: float, seen: Ints, visit: int, cover: Ints) -> None:
+    """How many polygons of each fuel hold a point, from the edges that pass to its left."""
+    for fuel in range(len(cover)):
+        cover[fuel] = 0
+    col, row = _cell(edges, x, y)
+    xy = edges.xy
+    for i in range(edges.cell_starts[row * edges.cols], edges.cell_starts[row * edges.cols + col + 1]):
+        e = edges.cell_edges[i]
+        if (xy[e, 1] > y) != (xy[e, 3] > y) and seen[e] != visit:
+            seen[e] = visit
+            if xy[e, 0] + (y - xy[e, 1]) / (xy[e, 3] - xy[e, 1]) * (xy[e, 2] - xy[e, 0]) < x:
+                cover[edges.fuel[e]] += 1 if xy[e, 1] > y else -1

@@ -1,0 +1,209 @@
+"""The ground under a tile: heights in the DEM's own grid, and slopes along a line."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from geo.arrays import Bounds, Floats, grown
+from geo.read.dem import Dem, Heights
+from geo.search.compiling import inner, kernel, small
+
+FILLED, COARSE = 1, 2
+_BLOCK_M = 20.0
+_FEWEST_VOID_CELLS = 2
+
+
+class Ground(NamedTuple):
+    heights: Heights
+    quality: NDArray[np.uint8]  # by block: FILLED and COARSE
+    # The least and greatest rise a column, then a row, within each block; infinite beside a gap.
+    gradients: NDArray[np.float32]
+    block_cells: int
+    first_col: int
+    first_row: int
+
+
+class Line(NamedTuple):
+    """A line over the DEM: its start, and its progress a metre, with cell centres at whole numbers."""
+
+    col: float
+    row: float
+    cols_m: float
+    rows_m: float
+
+
+def load_ground(dem: Dem, bounds: Bounds, crs: CRS, window_m: float, max_void_m: float) -> Ground:
+    """The ground over a box. Windows align with the DEM's own cells, so tiles agree where they overlap."""
+    cell_m = min(dem.cell_sides_m)
+    block = max(1, round(_BLOCK_M / cell_m))
+    gap = max(_FEWEST_VOID_CELLS, round(max_void_m / cell_m)) if max_void_m else 0
+    left, top, right, bottom = dem.grid.cells_over(grown(bounds, 1), crs)
+    pad = gap + 2 * block + 3
+    left, top = (left - pad) // block * block, (top - pad) // block * block
+    # A window spans fewer than two cells of a DEM this coarse.
+    heights, coarse = dem.read((left, top, right + pad, bottom + pad), coarse_above_m=0.505 * window_m)
+    quality = coarse.astype(np.uint8) * np.uint8(COARSE)
+    if np.isnan(heights).any():
+        heights = _fill_voids(heights, quality, gap)
+    gradients, block_quality = _summarise_blocks(heights, quality, block)
+    return Ground(heights, block_quality, gradients, block, left, top)
+
+
+def pixel_frames(dem: Dem, xy: Floats, scale: Floats, crs: CRS) -> Floats:
+    """For each point: its column and row, then their change a ground metre east, then north."""
+    step = np.column_stack([50 * scale, np.zeros(len(xy))])
+    points = np.concatenate([xy, xy + step, xy - step, xy + step[:, ::-1], xy - step[:, ::-1]])
+    here, east, west, north, south = dem.grid.to_pixels(points, crs).reshape(5, -1, 2)
+    with np.errstate(invalid="ignore"):
+        frames = np.hstack([here - 0.5, (east - west) / 100, (north - south) / 100])
+    return np.where(np.isfinite(frames).all(axis=1, keepdims=True), frames, [-1e9, -1e9, 1, 0, 0, 1])
+
+
+@kernel
+def _fill_voids(heights: Heights, quality: NDArray[np.uint8], widest: int) -> Heights:
+    """Bridge gaps of up to `widest` cells along rows, columns and diagonals. Planes stay planes."""
+    rows, cols = heights.shape
+    total, weight = np.zeros(heights.shape), np.zeros(heights.shape)
+    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        for row in range(rows):
+            for col in range(cols):
+                if math.isnan(heights[row, col]):
+                    continue
+                for span in range(1, widest + 2):
+                    r, c = row + span * down, col + span * across
+                    if not (r < rows and 0 <= c < cols):
+                        break
+                    if not math.isnan(heights[r, c]):
+                        share = 1 / (span * span * (down * down + across * across))
+                        for i in range(1, span):
+                            value = heights[row, col] + (heights[r, c] - heights[row, col]) * i / span
+                            total[row + i * down, col + i * across] += share * value
+                            weight[row + i * down, col + i * across] += share
+                            quality[row + i * down, col + i * across] |= FILLED | quality[r, c]
+                        break
+    for row in range(rows):
+        for col in range(cols):
+            if weight[row, col] > 0:
+                heights[row, col] = total[row, col] / weight[row, col]
+    return heights
+
+
+@kernel
+def _summarise_blocks(
+    heights: Heights, quality: NDArray[np.uint8], block: int
+) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
+    rows, cols = (heights.shape[0] - 1) // block, (heights.shape[1] - 1) // block
+    out, flags = np.empty((rows, cols, 4), np.float32), np.zeros((rows, cols), np.uint8)
+    for row in range(rows):
+        for col in range(cols):
+            low_c, high_c, low_r, high_r, total = np.inf, -np.inf, np.inf, -np.inf, 0.0
+            for r in range(row * block, (row + 1) * block):
+                for c in range(col * block, (col + 1) * block):
+                    upper, lower = heights[r, c + 1] - heights[r, c], heights[r + 1, c + 1] - heights[r + 1, c]
+                    left, right = heights[r + 1, c] - heights[r, c], heights[r + 1, c + 1] - heights[r, c + 1]
+                    low_c, high_c = min(low_c, upper, lower), max(high_c, upper, lower)
+                    low_r, high_r = min(low_r, left, right), max(high_r, left, right)
+                    total += upper + lower
+                    flags[row, col] |= quality[r, c] | quality[r + 1, c + 1]
+            if math.isnan(total):
+                low_c, high_c, low_r, high_r = -np.inf, np.inf, -np.inf, np.inf
+            out[row, col, 0], out[row, col, 1], out[row, col, 2], out[row, col, 3] = low_c, high_c, low_r, high_r
+    return out, flags
+
+
+@inner
+def ground_about(
+    ground: Ground, col: float, row: float, cols: float, rows: float
+) -> tuple[tuple[float, float, float, float], int]:
+    """Within so many columns and rows of a point: the extremes of gradient, and the quality flags."""
+    block, table = ground.block_cells, ground.gradients
+    left, right = (
+        (math.floor(col - cols) - ground.first_col) // block,
+        (math.floor(col + cols) - ground.first_col) // block,
+    )
+    top, bottom = (
+        (math.floor(row - rows) - ground.first_row) // block,
+        (math.floor(row + rows) - ground.first_row) // block,
+    )
+    if left < 0 or top < 0 or right >= table.shape[1] or bottom >= table.shape[0]:
+        return (-np.inf, np.inf, -np.inf, np.inf), 0
+    low_c, high_c, low_r, high_r, quality = np.inf, -np.inf, np.inf, -np.inf, 0
+    for r in range(top, bottom + 1):
+        for c in range(left, right + 1):
+            low_c, high_c = min(low_c, table[r, c, 0]), max(high_c, table[r, c, 1])
+            low_r, high_r = min(low_r, table[r, c, 2]), max(high_r, table[r, c, 3])
+            quality |= ground.quality[r, c]
+    return (low_c, high_c, low_r, high_r), quality
+
+
+@small
+def _cell(ground: Ground, line: Line, at_m: float) -> tuple[int, int, float, float]:
+    """The cell up and left of a point on a line (row -1 if off the window), and the offsets into it."""
+    col, row = line.col + line.cols_m * at_m, line.row + line.rows_m * at_m
+    whole_col, whole_row = np.floor(col), np.floor(row)
+    c, r = int(whole_col) - ground.first_col, int(whole_row) - ground.first_row
+    inside = (c >= 0) & (r >= 0) & (c < ground.heights.shape[1] - 1) & (r < ground.heights.shape[0] - 1)
+    return (r if inside else -1), c, row - whole_row, col - whole_col
+
+
+@small
+def height_m(ground: Ground, line: Line, at_m: float) -> float:
+    """Bilinear height; NaN beside a gap."""
+    row, col, down, across = _cell(ground, line, at_m)
+    if row < 0:
+        return np.nan
+    z = ground.heights
+    r, c, one = np.uint64(row), np.uint64(col), np.uint64(1)  # unsigned: no test for wrapping round
+    upper = z[r, c] + (z[r, c + one] - z[r, c]) * across
+    lower = z[r + one, c] + (z[r + one, c + one] - z[r + one, c]) * across
+    return float(upper + (lower - upper) * down)
+
+
+@inner
+def steepest_fall(
+    ground: Ground, line: Line, from_m: float, to_m: float, window_m: float, steps: int, z: Floats
+) -> float:
+    """The steepest fall a metre fitted over any window between two distances; NaN if ground is missing.
+
+    Each window is a least-squares line through `steps` intervals, its end points at half weight.
+    """
+    step_m = window_m / steps
+    last = max(steps, int((to_m - from_m) / step_m + 1e-6))
+    total = 0.0
+    for i in range(last + 1):
+        z[i] = height_m(ground, line, from_m + i * step_m)
+        total += z[i]
+    if math.isnan(total):
+        return np.nan
+    half = steps / 2
+    level, moment = 0.0, 0.0
+    for i in range(steps + 1):
+        level += z[i]
+        moment += (half - i) * z[i]
+    steepest = fall = before = moment - half * (z[0] - z[steps]) / 2
+    for first in range(1, last - steps + 1):
+        level -= z[first - 1]
+        moment += level - half * (z[first - 1] + z[first + steps])
+        level += z[first + steps]
+        before, fall = fall, moment - half * (z[first] - z[first + steps]) / 2
+        steepest = max(steepest, fall)
+    # The last window seldom ends on a step. Fit one that ends where the vegetation does, if it may win.
+    if to_m - from_m - last * step_m > 1e-3 and 2 * fall - before >= steepest:
+        moment = 0.0
+        for i in range(steps + 1):
+            moment += (0.5 if i in (0, steps) else 1.0) * (i - half) * height_m(ground, line, to_m - i * step_m)
+        if math.isnan(moment):
+            return np.nan
+        steepest = max(steepest, moment)
+    return steepest / (step_m * steps * (steps * steps + 2) / 12)
+
+
+def heights_along(ground: Ground, line: Line, at_m: Floats) -> Floats:
+    """The same bilinear heights, for drawing a profile."""
+    from scipy.ndimage import map_coordinates
+
+    cells = [line.row + line.rows_m * at_m - ground.first_row, line.col + line.cols_m * at_m - ground.first_col]
+    return np.asarray(map_coordinates(ground.heights, cells, order=1, cval=np.nan), dtype=np.float64)

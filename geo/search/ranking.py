@@ -1,0 +1,102 @@
+"""Tables by which the search tells a worse transect from a better one, knowing nothing of fire."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geo.arrays import Floats, Ints
+from geo.search.compiling import small
+
+_LOG_STEP, _SITE_STEP_DEG = 0.125, 2.5
+_LEAST_SIZE_M, _LEAST_SETBACK_M, _STEEPEST_SITE_DEG = 0.2, 0.1, 40.0
+
+# The axes on which a caller tabulates.
+SLOPES_DEG = np.linspace(-90, 90, 181)
+SIZES_M = _LEAST_SIZE_M * np.exp(_LOG_STEP * np.arange(72))
+SETBACKS_M = _LEAST_SETBACK_M * np.exp(_LOG_STEP * np.arange(66))
+SITE_SLOPES_DEG = np.arange(-_STEEPEST_SITE_DEG, _STEEPEST_SITE_DEG + 1, _SITE_STEP_DEG)
+
+# Grades run from 1, past every step, to 5, nearer than all four; then comes "off the table".
+OFF_TABLE = 6
+
+
+class Ranking(NamedTuple):
+    """Two orders of transects: a smooth score, and a stepped grade.
+
+    A fuel and a slope give a size. A size, a setback and a site slope give a score, on a scale where
+    0.01 is a difference of about one per cent.
+    """
+
+    range_m: Floats  # by fuel
+    group: Ints  # by fuel: vegetation ends only where its whole group does
+    size_index: Floats  # by fuel and SLOPES_DEG: a position on SIZES_M
+    score: Floats  # by SIZES_M, SETBACKS_M and SITE_SLOPES_DEG
+    ceiling: Floats  # the best score of anything smaller, farther or on ground that falls more
+    contact_bonus: float  # added where the size is at least the setback
+    bands_deg: Floats  # the steepest slope of each band; empty for no grading
+    steps_m: Floats  # by fuel and band: four rising setbacks, NaN if the fuel has no table
+
+
+def size_index(size_m: Floats) -> Floats:
+    return np.log(size_m / _LEAST_SIZE_M) / _LOG_STEP
+
+
+def ceiling_of(score: Floats) -> Floats:
+    smaller = np.maximum.accumulate(score, axis=0)[:, ::-1, ::-1]
+    return np.ascontiguousarray(np.maximum.accumulate(np.maximum.accumulate(smaller, 1), 2)[:, ::-1, ::-1])
+
+
+@small
+def _between(position: float, length: int) -> tuple[int, float]:
+    position = min(max(position, 0.0), length - 1.000001)
+    return int(position), position - int(position)
+
+
+@small
+def look_up(ranking: Ranking, table: Floats, fuel: int, setback_m: float, slope_deg: float, site_deg: float) -> float:
+    """The score or the ceiling of a transect."""
+    s, part = _between(slope_deg + 90, ranking.size_index.shape[1])
+    size = ranking.size_index[fuel, s] * (1 - part) + ranking.size_index[fuel, s + 1] * part
+    distance = math.log(max(setback_m, _LEAST_SETBACK_M) / _LEAST_SETBACK_M) / _LOG_STEP
+    i, di = _between(size, table.shape[0])
+    j, dj = _between(distance, table.shape[1])
+    k, dk = _between((site_deg + _STEEPEST_SITE_DEG) / _SITE_STEP_DEG, table.shape[2])
+    value = 0.0
+    for a in range(2):
+        for b in range(2):
+            weight = (di if a else 1 - di) * (dj if b else 1 - dj)
+            value += weight * (table[i + a, j + b, k] * (1 - dk) + table[i + a, j + b, k + 1] * dk)
+    if (size - distance) * _LOG_STEP >= math.log(_LEAST_SETBACK_M / _LEAST_SIZE_M):
+        value += ranking.contact_bonus
+    # Where the table is flat, prefer the nearer, then the larger.
+    return value - 1e-4 * setback_m + 1e-8 * size
+
+
+@small
+def grade_of(ranking: Ranking, fuel: int, setback_m: float, slope_deg: float) -> int:
+    if not len(ranking.bands_deg):
+        return 0
+    band = 0
+    while band < len(ranking.bands_deg) and slope_deg > ranking.bands_deg[band]:
+        band += 1
+    if band == len(ranking.bands_deg) or math.isnan(ranking.steps_m[fuel, band, 0]):
+        return OFF_TABLE
+    grade = 1
+    for step in range(4):
+        grade += setback_m < ranking.steps_m[fuel, band, step]
+    return grade
+
+
+@small
+def promise_of(ranking: Ranking, fuel: int, setback_m: float, slope_deg: float, grade: int) -> float:
+    """The grade, plus up to a half for being near the next: a slope that a local search can climb."""
+    if grade in (0, OFF_TABLE):
+        return float(grade)
+    short = ranking.bands_deg[-1] - slope_deg
+    if grade < OFF_TABLE - 1:
+        for band in range(len(ranking.bands_deg)):
+            too_flat_deg = max(0.0, ranking.bands_deg[band - 1] - slope_deg) if band else 0.0
+            too_far_m = max(0.0, setback_m - ranking.steps_m[fuel, band, 4 - grade])
+            short = min(short, too_flat_deg + too_far_m)
+    return grade + 0.5 / (1 + short)

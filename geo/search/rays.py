@@ -1,0 +1,249 @@
+"""One ray from one wall: what it meets, the slopes there, and whether that is the worst so far.
+
+Everything is in the wall's own frame, in ground metres: x runs along it from 0 and y points outward.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geo.arrays import Floats, Ints
+from geo.search.compiling import inner, small
+from geo.search.ground import Ground, Line, height_m, steepest_fall
+from geo.search.ranking import Ranking, grade_of, look_up, promise_of
+
+# The rows of `best`: the worst by score, the worst by grade, and the nearest to a higher grade.
+BY_SCORE, BY_GRADE, BY_PROMISE = range(3)
+TRANSECT = np.dtype(
+    [
+        ("rank", "f8"),
+        ("fuel", "i8"),  # -1 for none
+        ("setback_m", "f8"),
+        ("effective_slope_deg", "f8"),
+        ("site_slope_deg", "f8"),
+        ("end_m", "f8"),  # where the slope's run ends
+        ("x", "f8"),
+        ("y", "f8"),
+        ("dx", "f8"),
+        ("dy", "f8"),
+    ]
+)
+# A grade outranks any score.
+GRADE_WEIGHT = 1e4
+
+
+class Rules(NamedTuple):
+    window_m: float
+    window_steps: int
+    mean_slope: bool
+    slope_reach_m: float
+    touching_m: float
+    fan_step: float
+
+
+class Wall(NamedTuple):
+    length_m: float  # 0 for a point, which faces every way
+    reach_m: float
+    nearest_m: float
+    edges: int
+    blockers: int
+    cuts: int
+    along: Line
+    outward: Line
+    gradient: tuple[float, float, float, float]
+
+
+class Scene(NamedTuple):
+    """What the wall in hand can see, and working space. Allocated once for a tile."""
+
+    edges: Floats  # by coordinate, then edge: as in Outlines
+    edge_fuel: Ints
+    blockers: Floats  # the building's own walls
+    cuts: Floats  # where the wall itself passes into (+) or out of (-) a fuel: x, fuel, count
+    crossings: Floats  # the same along the ray in hand
+    heights: Floats
+    best: np.ndarray
+    ground_missing: np.ndarray
+
+
+@small
+def line_of(wall: Wall, x: float, dx: float, dy: float) -> Line:
+    along, out = wall.along, wall.outward
+    return Line(
+        along.col + x * along.cols_m,
+        along.row + x * along.rows_m,
+        dx * along.cols_m + dy * out.cols_m,
+        dx * along.rows_m + dy * out.rows_m,
+    )
+
+
+@small
+def slope_limits_deg(wall: Wall, line: Line) -> tuple[float, float]:
+    """The least and the greatest slope that the ground about the wall allows in a direction."""
+    low_c, high_c, low_r, high_r = wall.gradient
+    if math.isinf(low_c):
+        return -90.0, 90.0
+    by_col, by_row = (low_c * line.cols_m, high_c * line.cols_m), (low_r * line.rows_m, high_r * line.rows_m)
+    least, most = -max(by_col) - max(by_row), -min(by_col) - min(by_row)
+    return round_slope(least), round_slope(most)
+
+
+@small
+def round_slope(fall: float) -> float:
+    # To a hundredth of a degree, so that noise cannot tip level ground into a downslope band.
+    return float(np.rint(math.degrees(math.atan(fall)) * 100) / 100 + 0.0)
+
+
+@small
+def may_matter(
+    scene: Scene,
+    ranking: Ranking,
+    wall: Wall,
+    fuel: int,
+    setback_m: float,
+    limits_deg: tuple[float, float],
+    floor: float,
+) -> bool:
+    """Whether vegetation this far off could beat a score, or the worst grade so far, or hide a gap."""
+    if setback_m >= ranking.range_m[fuel]:
+        return False
+    if math.isinf(wall.gradient[0]):
+        return True
+    ceiling = look_up(ranking, ranking.ceiling, fuel, setback_m, limits_deg[1], limits_deg[0])
+    grade = grade_of(ranking, fuel, setback_m, limits_deg[1])
+    return bool(ceiling > floor or grade * GRADE_WEIGHT + ceiling > scene.best[BY_GRADE]["rank"])
+
+
+@small
+def _clear_m(scene: Scene, wall: Wall, x: float, dx: float, dy: float) -> float:
+    """How far the ray goes before it meets its own building."""
+    clear_m, own = wall.reach_m, scene.blockers
+    for i in range(wall.blockers):
+        ax, ay, bx, by = own[0, i] - x, own[1, i], own[2, i] - x, own[3, i]
+        side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
+        if (side_a > 0) != (side_b > 0):
+            at_m = (ax * by - ay * bx) / (side_b - side_a)
+            if 0 < at_m < clear_m:
+                clear_m = at_m
+                if clear_m < wall.nearest_m:
+                    break
+    return clear_m
+
+
+@small
+def _cross_vegetation(scene: Scene, wall: Wall, x: float, dx: float, dy: float) -> int:
+    """List where the ray enters and leaves each fuel, nearest first."""
+    found, edges, count = scene.crossings, scene.edges, 0
+    for i in range(wall.cuts):
+        if scene.cuts[i, 0] <= x:
+            j = 0
+            while j < count and found[j, 1] != scene.cuts[i, 1]:
+                j += 1
+            if j == count:
+                found[j, 0], found[j, 1], found[j, 2] = 0.0, scene.cuts[i, 1], 0.0
+                count += 1
+            found[j, 2] += scene.cuts[i, 2]
+    for i in range(wall.edges):
+        ax, ay, bx, by = edges[0, i] - x, edges[1, i], edges[2, i] - x, edges[3, i]
+        side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
+        if (side_a > 0) != (side_b > 0):
+            at_m = (ax * by - ay * bx) / (side_b - side_a)
+            if 0 < at_m < wall.reach_m:
+                j = count
+                while j > 0 and found[j - 1, 0] > at_m:
+                    found[j, 0], found[j, 1], found[j, 2] = found[j - 1, 0], found[j - 1, 1], found[j - 1, 2]
+                    j -= 1
+                found[j, 0], found[j, 1], found[j, 2] = at_m, scene.edge_fuel[i], 1.0 if side_a > 0 else -1.0
+                count += 1
+    return count
+
+
+@small
+def _run_end_m(found: Floats, count: int, entry: int, group: Ints, touching_m: float) -> float:
+    """Where the vegetation entered at a crossing ends; -1 if the ray was in that fuel already."""
+    fuel, own_depth, depth, left_at_m = int(found[entry, 1]), 0.0, 0.0, -np.inf
+    for i in range(entry):
+        if group[int(found[i, 1])] == group[fuel]:
+            depth += found[i, 2]
+            if found[i, 1] == fuel and found[i, 2] != 0:
+                own_depth, left_at_m = own_depth + found[i, 2], found[i, 0]
+    if own_depth > 0 or found[entry, 0] - left_at_m <= touching_m:
+        return -1.0
+    end_m = np.inf
+    for i in range(entry, count):
+        if group[int(found[i, 1])] == group[fuel]:
+            if found[i, 0] - end_m > touching_m:
+                break
+            depth += found[i, 2]
+            end_m = np.inf if depth > 0 else found[i, 0]
+    return end_m
+
+
+@small
+def _effective_fall(
+    scene: Scene, ground: Ground, rules: Rules, line: Line, edge_m: float, end_m: float
+) -> tuple[float, float]:
+    """The fall under a run of vegetation, and where its measurement ends."""
+    from_m, to_m = edge_m, max(end_m, edge_m + rules.window_m)
+    # A short run borrows ground beyond its end to fill a window, or before it if the DEM stops.
+    for _ in range(2):
+        window_m = to_m - from_m if rules.mean_slope else rules.window_m
+        steps = rules.window_steps * (3 if rules.mean_slope else 1)
+        fall = steepest_fall(ground, line, from_m, to_m, window_m, steps, scene.heights)
+        if not math.isnan(fall) or to_m == end_m:
+            break
+        from_m, to_m = end_m - rules.window_m, end_m
+    return fall, to_m
+
+
+@inner
+def probe(
+    scene: Scene,
+    ground: Ground,
+    ranking: Ranking,
+    rules: Rules,
+    wall: Wall,
+    x: float,
+    dx: float,
+    dy: float,
+    floor: float,
+) -> tuple[float, float, float]:
+    """Weigh all vegetation on a ray. Gives its worst score above `floor`, that setback, and its promise."""
+    score_here, setback_here, promise_here = -np.inf, 0.0, 0.0
+    clear_m = _clear_m(scene, wall, x, dx, dy)
+    count = _cross_vegetation(scene, wall, x, dx, dy) if clear_m >= wall.nearest_m else 0
+    if not count:
+        return score_here, setback_here, promise_here
+    line, found = line_of(wall, x, dx, dy), scene.crossings
+    limits_deg = slope_limits_deg(wall, line)
+    for i in range(count):
+        edge_m, fuel = found[i, 0], int(found[i, 1])
+        if edge_m > clear_m:
+            break
+        setback_m = np.rint(edge_m * 100) / 100
+        if found[i, 2] <= 0 or not may_matter(scene, ranking, wall, fuel, setback_m, limits_deg, floor):
+            continue
+        end_m = _run_end_m(found, count, i, ranking.group, rules.touching_m)
+        if end_m < 0:
+            continue
+        end_m = min(end_m, max(rules.slope_reach_m, ranking.range_m[fuel]))
+        fall, end_m = _effective_fall(scene, ground, rules, line, edge_m, end_m)
+        drop_m = height_m(ground, line, 0.0) - height_m(ground, line, edge_m)
+        if math.isnan(fall + drop_m):
+            scene.ground_missing[0] = True
+            continue
+        slope_deg, site_deg = round_slope(fall), round_slope(drop_m / edge_m) if setback_m > 0 else 0.0
+        score = look_up(ranking, ranking.score, fuel, setback_m, slope_deg, site_deg)
+        grade = grade_of(ranking, fuel, setback_m, slope_deg)
+        promise = promise_of(ranking, fuel, setback_m, slope_deg, grade)
+        promise_here = max(promise_here, promise)
+        if score > score_here:
+            score_here, setback_here = score, setback_m
+        for row, rank in enumerate((score, grade * GRADE_WEIGHT + score, promise)):
+            best = scene.best[row]
+            if rank > best["rank"]:
+                best["rank"], best["fuel"], best["setback_m"], best["end_m"] = rank, fuel, setback_m, end_m
+                best["effective_slope_deg"], best["site_slope_deg"] = slope_deg, site_deg
+                best["x"], best["dx"], best["dy"] = x, dx, dy
+    return score_here, setback_here, promise_here

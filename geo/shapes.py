@@ -1,0 +1,77 @@
+"""Repairs and checks that make any polygon layer safe to measure."""
+
+import numpy as np
+import shapely
+
+from geo.arrays import Bools, Geometries, Ints
+from geo.errors import InputError
+
+POINT, LINE, POLYGON = 0, 1, 2
+
+
+def refuse_too_detailed(geometry: Geometries, fids: Ints, most_vertices: int, label: str) -> None:
+    vertices = shapely.get_num_coordinates(geometry)
+    if vertices.max(initial=0) > most_vertices:
+        raise InputError(
+            f"{label}: feature {fids[vertices.argmax()]} has {vertices.max():,} vertices; the limit for this "
+            f"layer is {most_vertices:,}. Simplify or split that feature."
+        )
+
+
+def repaired(geometry: Geometries) -> tuple[Geometries, Bools]:
+    """Valid geometry (None where there is nothing to keep), and which needed repair."""
+    geometry = np.where(shapely.is_empty(geometry), np.array(None), geometry)
+    broken = ~shapely.is_valid(geometry) & ~shapely.is_missing(geometry)
+    for row in np.flatnonzero(broken):
+        # "structure" keeps the ground where parts overlap; GEOS's default would cut a hole there.
+        finite = np.isfinite(shapely.get_coordinates(geometry[row])).all()
+        geometry[row] = shapely.make_valid(geometry[row], method="structure") if finite else None
+    return geometry, broken
+
+
+def single_parts(geometry: Geometries) -> tuple[Geometries, Ints]:
+    """Every point, line and polygon, however nested, and the row that each came from."""
+    parts, rows = geometry, np.arange(len(geometry))
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, index = shapely.get_parts(parts, return_index=True)
+        rows = rows[index]
+    real = ~shapely.is_missing(parts) & ~shapely.is_empty(parts)
+    return parts[real], rows[real]
+
+
+def polygon_parts(geometry: Geometries) -> tuple[Geometries, Ints]:
+    parts, rows = single_parts(geometry)
+    areal = shapely.get_dimensions(parts) == POLYGON
+    return parts[areal], rows[areal]
+
+
+def multipolygons(geometry: Geometries) -> Geometries:
+    """The polygons of each row as one multipolygon; None where it has none."""
+    parts, rows = polygon_parts(geometry)
+    out = np.full(len(geometry), None, dtype=object)
+    return shapely.multipolygons(parts, indices=rows, out=out) if len(parts) else out
+
+
+def footprints(geometry: Geometries) -> tuple[Geometries, Bools]:
+    """Buildings as polygons or points (None if neither), and which needed repair."""
+    geometry, broken = repaired(geometry)
+    lines = shapely.get_dimensions(geometry) == LINE
+    mixed = shapely.get_type_id(geometry) == shapely.GeometryType.GEOMETRYCOLLECTION
+    for row in np.flatnonzero(lines | mixed):
+        # Drawings exported from CAD give a footprint as its outline.
+        shape = shapely.build_area(shapely.node(geometry[row])) if lines[row] else geometry[row]
+        parts, _ = single_parts(np.array([shape]))
+        dimensions = shapely.get_dimensions(parts)
+        kept = parts[dimensions == (POLYGON if (dimensions == POLYGON).any() else POINT)]
+        geometry[row] = shapely.union_all(kept) if len(kept) else None
+        broken[row] = True
+    return geometry, broken
+
+
+def rings(polygons: Geometries) -> tuple[np.ndarray, Ints, Ints]:
+    """Closed rings with the inside on their left: coordinates, ring offsets, and each ring's polygon."""
+    if not len(polygons):
+        return np.empty((0, 2)), np.zeros(1, np.int64), np.empty(0, np.int64)
+    _, xy, (ring_starts, polygon_starts) = shapely.to_ragged_array(shapely.orient_polygons(polygons))
+    owner = np.repeat(np.arange(len(polygons)), np.diff(polygon_starts))
+    return xy, ring_starts.astype(np.int64), owner

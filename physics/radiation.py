@@ -1,0 +1,151 @@
+"""Radiation from a tilted flame (Tan, Midgley and Douglas 2005, sections 2.2 and 3.3)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from physics._arrays import Array, floats
+
+STEFAN_BOLTZMANN_KW_M2_K4 = 5.67e-11
+
+# Table 2 (Fuss and Hamins 2002). The paper prints -3.283e-9 in the fourth row: two digits swapped.
+_TRANSMISSIVITY = (
+    (1.486, -2.003e-3, 4.68e-5, -6.052e-2),
+    (1.225e-2, -5.900e-5, 1.66e-6, -1.759e-3),
+    (-1.489e-4, 6.893e-7, -1.922e-8, 2.092e-5),
+    (8.381e-7, -3.823e-9, 1.051e-10, -1.166e-7),
+    (-1.685e-9, 7.637e-12, -2.085e-13, 2.350e-10),
+)
+# The polynomial turns upward beyond this.
+_LONGEST_PATH_M = 200.0
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
+
+
+class View(NamedTuple):
+    """How a receiver sees a flame."""
+
+    view_factor: Array
+    flame_angle_deg: Array
+    path_length_m: Array
+    receiver_height_m: Array
+
+
+@_compiled
+def _half_panel(x: float, y: float) -> float:
+    root_x, root_y = math.sqrt(1 + x * x), math.sqrt(1 + y * y)
+    return (x / root_x * math.atan(y / root_x) + y / root_y * math.atan(x / root_y)) / math.pi
+
+
+@_compiled
+def _view_at(
+    angle: float, length_m: float, setback_m: float, tan_site: float, width_m: float, height_m: float
+) -> tuple[float, float, float]:
+    """View factor, path and receiver height. A NaN height stands opposite the flame's centre."""
+    rise_m, lean_m = length_m * math.sin(angle), 0.5 * length_m * math.cos(angle)
+    if math.isnan(height_m):
+        height_m = max(0.0, 0.5 * rise_m - setback_m * tan_site)
+    path_m = setback_m - lean_m
+    if path_m <= 1e-9:
+        return 1.0, 0.0, height_m
+    above = (rise_m - (lean_m + setback_m) * tan_site - height_m) / path_m
+    below = (height_m + path_m * tan_site) / path_m
+    aside = 0.5 * width_m / path_m
+    return max(0.0, _half_panel(above, aside) + _half_panel(below, aside)), path_m, height_m
+
+
+@_compiled
+def _worst_angle(length_m: float, setback_m: float, site: float, width_m: float, height_m: float) -> float:
+    """The angle of the largest view factor: the paper's scan, finished by golden section."""
+    if setback_m <= 0.5 * length_m * math.cos(max(site, 0.0)):
+        return math.acos(setback_m / (0.5 * length_m)) if setback_m > 0 else math.pi / 2
+    scene = (length_m, setback_m, math.tan(site), width_m, height_m)
+    step = math.radians(15)
+    best, best_view = site, -1.0
+    for i in range(1, 10):
+        view = _view_at(site + i * step, *scene)[0]
+        if view > best_view:
+            best, best_view = site + i * step, view
+    low, high = best - step, best + step
+    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+    left_view, right_view = _view_at(left, *scene)[0], _view_at(right, *scene)[0]
+    while high - low > 2e-4:
+        if left_view > right_view:
+            high, right, right_view = right, left, left_view
+            left = high - _GOLDEN * (high - low)
+            left_view = _view_at(left, *scene)[0]
+        else:
+            low, left, left_view = left, right, right_view
+            right = low + _GOLDEN * (high - low)
+            right_view = _view_at(right, *scene)[0]
+    return 0.5 * (low + high)
+
+
+@_compiled
+def _views(cases: Array, out: Array) -> None:
+    for i in range(cases.shape[1]):
+        length_m, setback_m, site = cases[0, i], cases[1, i], math.radians(cases[2, i])
+        width_m, angle, height_m = cases[3, i], math.radians(cases[4, i]), cases[5, i]
+        if math.isnan(length_m + setback_m + site + width_m):
+            continue
+        if math.isnan(angle):
+            angle = _worst_angle(length_m, setback_m, site, width_m, height_m)
+        out[0, i], out[2, i], out[3, i] = _view_at(angle, length_m, setback_m, math.tan(site), width_m, height_m)
+        out[1, i] = math.degrees(angle)
+        if setback_m == 0:
+            out[0, i], out[2, i] = 1.0, 0.0
+
+
+def flame_view(
+    flame_length_m: ArrayLike,
+    setback_m: ArrayLike,
+    site_slope_deg: ArrayLike = 0,
+    *,
+    flame_width_m: ArrayLike = 100,
+    flame_angle_deg: ArrayLike | None = None,
+    receiver_height_m: ArrayLike | None = None,
+) -> View:
+    """The view factor of a tilted flame, 1 once the flame's centre reaches the wall.
+
+    By default the flame takes the angle that maximises it, and the receiver is level with the
+    flame's centre, though never below ground.
+    """
+    given = [np.nan if value is None else value for value in (flame_angle_deg, receiver_height_m)]
+    cases = np.array(
+        np.broadcast_arrays(*map(floats, (flame_length_m, setback_m, site_slope_deg, flame_width_m, *given)))
+    )
+    out = np.full((4, cases[0].size), np.nan)
+    _views(cases.reshape(6, -1), out)
+    return View(*out.reshape(4, *cases.shape[1:]))
+
+
+def transmissivity(
+    path_length_m: ArrayLike,
+    flame_temperature_k: ArrayLike = 1090,
+    ambient_temperature_k: ArrayLike = 308,
+    relative_humidity: ArrayLike = 0.25,
+) -> Array:
+    """The share of radiation that the air lets through; humidity is a fraction."""
+    path_m = np.minimum(floats(path_length_m), _LONGEST_PATH_M)
+    flame_k, air_k, humidity = map(floats, (flame_temperature_k, ambient_temperature_k, relative_humidity))
+    terms = [c1 + c2 * air_k + c3 * flame_k + c4 * humidity for c1, c2, c3, c4 in _TRANSMISSIVITY]
+
+    def polynomial(at_m: Array) -> Array:
+        return terms[0] + at_m * (terms[1] + at_m * (terms[2] + at_m * (terms[3] + at_m * terms[4])))
+
+    return np.where(path_m <= 0, 1.0, np.clip(polynomial(path_m), 0, 1))
+
+
+def radiant_heat_kw_m2(
+    view_factor: ArrayLike,
+    transmissivity: ArrayLike,
+    flame_temperature_k: ArrayLike = 1090,
+    emissivity: ArrayLike = 0.95,
+) -> Array:
+    """Heat flux on the receiver from a grey flame."""
+    emitted_kw_m2 = floats(emissivity) * STEFAN_BOLTZMANN_KW_M2_K4 * floats(flame_temperature_k) ** 4
+    return floats(transmissivity) * floats(view_factor) * emitted_kw_m2

@@ -1,0 +1,1 @@
+"""What is worked out for each tile: the level, and the analyses that add to it."""

@@ -1,0 +1,1 @@
+"""Assessments from numbers, with no maps: `balmap calc` and `balmap setback`."""

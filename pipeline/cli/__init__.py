@@ -1,0 +1,62 @@
+"""The command line. Commands import what they need when they run, so that --help is instant."""
+
+import logging
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from geo.errors import InputError, log
+from pipeline import __version__
+from pipeline.cli import calculator, projects
+
+app = typer.Typer(
+    help="Map bushfire attack (AS 3959) for every wall of every building.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (projects.demo, projects.init, projects.run, calculator.calc, calculator.setback):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"balmap {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_show_version)] = False,
+) -> None:
+    pass
+
+
+class _ToStderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time: a progress bar swaps the stream to keep messages above itself.
+        print(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+
+
+def run_command(arguments: list[str] | None = None) -> int:
+    """Exit status: 0 done, 2 the input is at fault, 1 anything else."""
+    log.handlers, log.propagate = [_ToStderr()], False
+    log.setLevel(logging.INFO)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a Windows pipe may lack a character of the user's text
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(arguments, prog_name="balmap")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except SystemExit as done:
+        if done.code == 128 + signal.SIGINT:
+            print("Stopped. Any earlier results are untouched.", file=sys.stderr)
+            return 1
+        return int(done.code or 0)
+    return 0

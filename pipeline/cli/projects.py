@@ -1,0 +1,115 @@
+"""Commands that make and run projects."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from pipeline.cli.options import Direct, Fdi, Region, Settings, Workers
+
+if TYPE_CHECKING:
+    from pipeline.stages import Progress, Summary
+
+
+def demo(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to put it.")] = Path("balmap-demo"),
+    direct: Direct = False,
+    workers: Workers = None,
+) -> None:
+    """Write the synthetic sample suburb and assess it."""
+    from pipeline.project.demo import write_demo
+
+    project = write_demo(folder)
+    print(f"The sample suburb (synthetic, not a real place) is in {project.parent}", file=sys.stderr)
+    run(project, direct=direct, workers=workers)
+
+
+def init(
+    vegetation: Annotated[str, Option(help="Vegetation polygons, or a classified raster.")],
+    dem: Annotated[list[str], Option(help="An elevation raster or a glob; may be repeated.")],
+    buildings: Annotated[str | None, Option(help="Footprints or points. Name a layer as FILE:LAYER.")] = None,
+    parcels: Annotated[str | None, Option(help="Parcel polygons.")] = None,
+    fdi: Fdi = None,
+    region: Region = None,
+    out: Annotated[Path, Option(help="The project file to write.")] = Path("project.toml"),
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+    settings: Settings = None,
+) -> None:
+    """Look at your layers and write a project file for them."""
+    from pipeline.project.drafting import write_draft
+    from pipeline.project.loading import parse_overrides
+
+    paths = {"buildings": buildings, "vegetation": vegetation, "parcels": parcels}
+    given = {key: value for key, value in {"fdi": fdi, "region": region}.items() if value is not None}
+    print(write_draft(out, paths, dem, given | parse_overrides(settings or []), force))
+
+
+def run(
+    project: Annotated[Path, Argument(metavar="PROJECT.toml", help="The project file.")],
+    settings: Settings = None,
+    out: Annotated[Path | None, Option(help="The GeoPackage to write, in place of the project's.")] = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="An existing Dask scheduler.")] = None,
+    direct: Direct = False,
+    full: Annotated[bool, Option("--full", help="Reuse nothing from earlier runs.")] = False,
+) -> None:
+    """Assess a project and write its GeoPackage."""
+    from pipeline.project.loading import load_project, parse_overrides
+
+    loaded = load_project(project, parse_overrides(settings or []), out)
+
+    from pipeline.stages import Run
+
+    with _progress_bar() as progress:
+        job = Run(loaded, workers, scheduler, full, progress)
+        if direct:
+            summary = job.all_stages()
+        else:
+            from flows.launch import run_as_flow
+
+            progress("Starting Prefect", 0, 0)
+            summary = run_as_flow(job)
+    print(describe(summary))
+
+
+@contextmanager
+def _progress_bar() -> Iterator["Progress"]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = ("{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    with Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+    ) as bar:
+        shown = ""
+
+        def show(step: str, done: int, total: int) -> None:
+            nonlocal shown
+            if step != shown:
+                shown = step
+                for task in bar.task_ids:
+                    bar.remove_task(task)
+                bar.add_task(step, total=total or None)
+                if not console.is_terminal:
+                    print(f"{step}...", file=sys.stderr)
+            bar.update(bar.task_ids[0], completed=done)
+
+        yield show
+
+
+def describe(summary: "Summary") -> str:
+    from pipeline.flags import MEANINGS, Flag
+
+    lines = []
+    if total := sum(summary.levels.values()):
+        lines += [f"{total:,} buildings, {summary.rows['bal_facades']:,} facades"]
+        lines += [f"  {level:<13}{count:>9,} {count / total:>5.0%}" for level, count in summary.levels.items()]
+    if summary.flags:
+        lines += ["Buildings flagged"]
+        lines += [f"  {name:<22}{count:>8,}  {MEANINGS[Flag[name]]}" for name, count in summary.flags.items()]
+    lines += ["A mapped level is a desktop estimate, not a certified assessment.", f"Results: {summary.path}"]
+    return "\n".join(lines)

@@ -1,0 +1,89 @@
+"""Running tiles on Dask."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+
+import dask
+from distributed import Client, LocalCluster, as_completed
+
+from geo.errors import InputError
+
+Result = TypeVar("Result")
+
+_CONNECT_TIMEOUT_S = 15
+_TILES_QUEUED_A_THREAD = 3
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Client]:
+    """A client of the given scheduler, or of a cluster in this process that listens on loopback alone."""
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+        address: Any = scheduler
+        if not scheduler:
+            # Threads, not processes: the kernels release the GIL, and nothing is imported or copied twice.
+            address = stack.enter_context(
+                LocalCluster(
+                    n_workers=1,
+                    threads_per_worker=workers or usable_cores(),
+                    processes=False,
+                    host="127.0.0.1",
+                    protocol="tcp://",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL,
+                )
+            )
+        try:
+            client = stack.enter_context(Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False))
+        except (OSError, ValueError):
+            raise InputError(
+                f"No Dask scheduler answers at {scheduler}. Check the address, such as tcp://host:8786."
+            ) from None
+        yield client
+
+
+def _attempt(work: Callable[[], Result]) -> Result | InputError:
+    # Returned, not raised, so that the worker logs no traceback for the user's fault.
+    try:
+        return work()
+    except InputError as error:
+        return error
+
+
+class _Opaque:
+    """Keeps Dask from searching a tile's data for tasks."""
+
+    def __init__(self, work: Callable[[], Any]) -> None:
+        self.work = work
+
+    def __call__(self) -> Any:
+        return _attempt(self.work)
+
+
+def run_tiles(client: Client, jobs: Iterable[tuple[Any, Callable[[], Result]]]) -> Iterator[tuple[Any, Result]]:
+    """Each job's tag and result, as it finishes. Jobs are made only as workers have room for them."""
+    waiting, tags, running = iter(jobs), {}, as_completed(loop=client.loop)
+    room = _TILES_QUEUED_A_THREAD * max(1, sum(client.nthreads().values()))
+
+    def submit(count: int) -> None:
+        for tag, work in islice(waiting, count):
+            future = client.submit(_Opaque(work), key=f"tile-{os.urandom(8).hex()}")
+            tags[future.key] = tag
+            running.add(future)
+
+    submit(room)
+    for future in running:
+        if isinstance(result := future.result(), InputError):
+            raise result
+        submit(1)
+        yield tags.pop(future.key), result

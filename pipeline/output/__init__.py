@@ -1,0 +1,1 @@
+"""The write stage: result layers, and putting them safely in a GeoPackage."""

@@ -1,0 +1,1 @@
+"""The project file: its settings, reading it, and drafting one."""

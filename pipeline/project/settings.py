@@ -1,0 +1,157 @@
+"""Every setting of a project file, with its default and its limits."""
+
+from datetime import date
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from physics import LEVELS, Preset, load_preset, region_fdi
+from physics.levels import parse_level
+from physics.sites import HIGHEST_FDI
+
+Analysis = Literal["zones"]
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _as_crs(value: Any) -> Any:
+    return f"EPSG:{value}" if str(value).isdigit() else value
+
+
+def _as_level(value: Any) -> str:
+    if (level := parse_level(value)) < 0:
+        raise ValueError(f"choose from {', '.join(LEVELS)}")
+    return LEVELS[level]
+
+
+def _not_a_switch(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+Names = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
+Crs = Annotated[str | None, BeforeValidator(_as_crs)]
+Level = Annotated[str, BeforeValidator(_as_level)]
+Number = Annotated[float, BeforeValidator(_not_a_switch)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
+
+
+class Source(Section):
+    path: str = Field(min_length=1)
+    layer: str | None = None
+    crs: Crs = None
+    encoding: str | None = None
+
+
+class BuildingColumns(Section):
+    """The input column that holds each optional attribute, where it has another name."""
+
+    built_to_bal: str | None = None
+
+
+class BuildingsSource(Source):
+    id: Names | None = None
+    columns: BuildingColumns = BuildingColumns()
+
+
+class ParcelsSource(Source):
+    id: Names | None = None
+    least_share: Number = Field(default=0.1, gt=0, le=1)
+
+
+class FuelColumns(Section):
+    """Columns whose values, where filled, replace the class's own for that polygon."""
+
+    surface_t_ha: str | None = None
+    total_t_ha: str | None = None
+    height_m: str | None = None
+    fdi: str | None = None
+
+
+class VegetationSource(Source):
+    field: Names | None = None
+    scheme: str | None = None
+    classes: dict[str, str] = {}
+    nodata: str | None = None
+    columns: FuelColumns = FuelColumns()
+    exclusions: bool = True
+    touching_m: Number = Field(default=0.5, ge=0.001, le=20)
+
+    @field_validator("classes", mode="before")
+    @classmethod
+    def _undot(cls, classes: Any) -> Any:
+        """TOML reads the bare key 5.0 as a table "5" that holds "0"."""
+        if not isinstance(classes, dict):
+            return classes
+        flat: dict[str, Any] = {}
+        for key, value in classes.items():
+            inner = cls._undot(value) if isinstance(value, dict) else {None: value}
+            flat |= {str(key) if tail is None else f"{key}.{tail}": name for tail, name in inner.items()}
+        return flat
+
+
+class DemSource(Section):
+    path: Names
+    layer: str | None = None
+    crs: Crs = None
+    z_unit: Literal["m", "ft", "cm"] | None = None
+    max_void_m: Number = Field(default=50, ge=0, le=500)
+
+
+class Output(Section):
+    path: str = Field(default="bal.gpkg", min_length=1)
+
+
+class Slope(Section):
+    window_m: Number = Field(default=30, ge=2, le=100)
+    method: Literal["steepest", "mean"] = "steepest"
+
+
+class FacadeMerging(Section):
+    merge_angle_deg: Number = Field(default=10, ge=0, le=45)
+    merge_offset_m: Number = Field(default=0.3, ge=0.002, le=5)
+
+
+class Project(Section):
+    fdi: Number | None = Field(default=None, ge=1, le=HIGHEST_FDI)
+    region: str | None = None
+    method: Annotated[int, BeforeValidator(_not_a_switch)] = Field(default=2, ge=1, le=2)
+    preset: str = "as3959"
+    model: dict[str, Any] = {}
+    fuels: dict[str, dict[str, Any]] = {}
+    analyses: Annotated[list[Analysis], BeforeValidator(_as_list)] = list(get_args(Analysis))
+    as_of: date = Field(default_factory=date.today)
+    tile_size_m: Number = Field(default=2000, ge=10)
+    slope: Slope = Slope()
+    facades: FacadeMerging = FacadeMerging()
+    buildings: BuildingsSource | None = None
+    vegetation: VegetationSource
+    dem: DemSource
+    parcels: ParcelsSource | None = None
+    output: Output = Output()
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.fdi is None) == (self.region is None):
+            raise ValueError(
+                'Give one of fdi and region, for example fdi = 100 or region = "VIC", above the first [section]. '
+                "There is no default."
+            )
+        if self.buildings is None and "zones" not in self.analyses:
+            raise ValueError('There is nothing to assess. Add a [buildings] section, or "zones" to analyses.')
+        return self
+
+    @cached_property
+    def design_fdi(self) -> float:
+        return self.fdi if self.fdi is not None else region_fdi(self.region or "")
+
+    @cached_property
+    def physics(self) -> Preset:
+        return load_preset(self.preset, model=self.model, fuels=self.fuels)
