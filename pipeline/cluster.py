@@ -29,6 +29,9 @@ def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Client]:
         stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
         address: Any = scheduler
         if not scheduler:
+            chatter = logging.getLogger("distributed")
+            stack.callback(chatter.setLevel, chatter.level)
+            chatter.setLevel(logging.CRITICAL)
             # Threads, not processes: the kernels release the GIL, and nothing is imported or copied twice.
             address = stack.enter_context(
                 LocalCluster(
@@ -57,7 +60,7 @@ def _attempt(work: Callable[[], Result]) -> Result | InputError:
     try:
         return work()
     except InputError as error:
-        return error
+        return InputError(str(error))  # without its cause, which may not survive the journey
 
 
 class _Opaque:

@@ -76,7 +76,7 @@ class Scene:
     def frame(self, shapes, **columns):
         return geopandas.GeoDataFrame(columns, geometry=self.placed(shapes), crs=CRS)
 
-    def layer(self, name, shapes, **columns):
+    def layer(self, name, shapes, /, **columns):
         path = self.folder / f"{name}.gpkg"
         path.unlink(missing_ok=True)
         self.frame(shapes, **columns).to_file(path)

@@ -148,7 +148,7 @@ def _read_ogr(
             _refuse_too_many(info["features"], label)
         elif np.isfinite(box := move_bounds(*within, crs)).all() and box[0] < box[2]:
             options["bbox"] = box
-        meta, table = _read_arrow(source, label, options, encoding, guessing=info["driver"] == "ESRI Shapefile")
+        meta, table = _read_arrow(source, label, options, encoding)
         _refuse_too_many(len(table), label)
         geometry_index = table.column_names.index(meta["geometry_name"] or "wkb_geometry")
         geometry = _parse_wkb(table[geometry_index].to_numpy(zero_copy_only=False))
@@ -168,10 +168,10 @@ def _read_ogr(
 
 
 def _read_arrow(
-    source: str, label: str, options: dict[str, Any], encoding: str | None, guessing: bool
+    source: str, label: str, options: dict[str, Any], encoding: str | None
 ) -> tuple[dict[str, Any], pa.Table]:
-    """Read a table. A shapefile that names no code page is UTF-8 if it decodes as that."""
-    if guessing and not encoding:
+    """Read a table. A file that names no code page is UTF-8 if it decodes as that."""
+    if not encoding:
         try:
             meta, table = pyogrio.read_arrow(source, **options)
             table.validate(full=True)
@@ -179,9 +179,21 @@ def _read_arrow(
         except (pa.ArrowInvalid, UnicodeError):
             encoding = "cp1252"
             log.warning(f"{label} names no code page, so it was read as Windows-1252. If that is wrong, set encoding.")
+    if not source.lower().endswith(".shp"):
+        # pyogrio recodes Arrow text for shapefiles alone.
+        meta, table = pyogrio.read_arrow(source, **options)
+        return meta, pa.table([_decoded(column, encoding) for column in table.columns], table.column_names)
     meta, table = pyogrio.read_arrow(source, encoding=encoding, **options)
     table.validate(full=True)
     return meta, table
+
+
+def _decoded(column: pa.ChunkedArray, encoding: str) -> pa.ChunkedArray | pa.Array:
+    try:
+        column.validate(full=True)
+        return column
+    except pa.ArrowInvalid:
+        return pa.array([raw and raw.decode(encoding) for raw in column.cast(pa.binary()).to_pylist()], pa.string())
 
 
 def _parse_wkb(wkb: Geometries) -> Geometries | None:
