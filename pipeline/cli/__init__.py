@@ -9,7 +9,7 @@ import typer
 
 from geo.errors import InputError, log
 from pipeline import __version__
-from pipeline.cli import calculator, projects
+from pipeline.cli import calculator, projects, room
 
 app = typer.Typer(
     help="Map bushfire attack (AS 3959) for every wall of every building.",
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (projects.demo, projects.init, projects.run, calculator.calc, calculator.setback):
+for command in (projects.demo, projects.init, projects.run, calculator.calc, calculator.setback, room.room):
     app.command()(command)
 
 

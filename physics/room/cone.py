@@ -1,0 +1,121 @@
+"""Properties of a lining, fitted to cone calorimeter tests (manual section 11.11)."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from physics._arrays import Array
+from physics.room.constants import SIGMA_KW_M2K4, ZERO_C_K
+from physics.room.inputs.base import Curve, Part
+from physics.room.inputs.burning import FluxTime
+
+CONE_FILM_KW_M2K = 0.0135
+_AMBIENT_K = 293.0
+_THICK = 0.547
+
+
+class ConeCurve(Part):
+    """Heat release under one flux, as (seconds from ignition, kW/m²)."""
+
+    flux_kw_m2: float = Field(gt=0)
+    hrr_kw_m2: Curve
+
+    @model_validator(mode="after")
+    def _burns(self) -> Self:
+        if not self.energy_kj_m2:
+            raise ValueError(f"the curve at {self.flux_kw_m2:g} kW/m² releases no heat. Remove it")
+        return self
+
+    @property
+    def energy_kj_m2(self) -> float:
+        time_s, kw_m2 = np.transpose(self.hrr_kw_m2)
+        return float(np.trapezoid(kw_m2, time_s))
+
+
+class ConeTest(Part):
+    flux_kw_m2: float = Field(gt=0)
+    ignition_s: float = Field(gt=0)
+    peak_kw_m2: float = Field(gt=0)
+
+
+class Thermal(Part):
+    """What the method of Grenier and Janssens gives. Thermal inertia is in kW² s / m⁴ K²."""
+
+    critical_flux_kw_m2: float = Field(ge=0)
+    ignition_temp_c: float = Field(gt=50, le=2000)
+    thermal_inertia: float = Field(ge=1e-5, le=1000)
+    heat_of_gasification_mj_kg: float | None = Field(default=None, gt=0)
+
+
+class Cone(Part):
+    """A material's tests. `thermal` stands in for `tests` where the properties are already known."""
+
+    name: str = ""
+    curves: tuple[ConeCurve, ...] = Field(default=(), max_length=50)
+    tests: tuple[ConeTest, ...] = Field(default=(), max_length=1000)
+    thermal: Thermal | None = None
+    energy_kj_m2: float | None = Field(default=None, gt=0)
+
+    @model_validator(mode="after")
+    def _one_curve_a_flux(self) -> Self:
+        if len({curve.flux_kw_m2 for curve in self.curves}) < len(self.curves):
+            raise ValueError("two curves have the same flux. Keep one, or their mean")
+        return self
+
+    def flux_time(self) -> FluxTime:
+        """The flux-time product whose index, from 1 to 2, gives the straightest line (section 11.11.2)."""
+        flux, time_s = self._mean_ignition_s()
+        lines = ((index, time_s ** (-1 / index), flux) for index in np.linspace(1, 2, 1001))
+        index, slope, critical = _straightest(lines, flux_is_x=False)
+        return FluxTime(product=slope**index, index=index, critical_flux_kw_m2=critical)
+
+    def thermal_properties(self, heat_of_combustion_mj_kg: float, emissivity: float = 0.88) -> Thermal:
+        """By the method of Grenier and Janssens (section 11.11.1)."""
+        from scipy.optimize import brentq
+
+        if self.thermal:
+            return self.thermal
+        flux, time_s = self._mean_ignition_s()
+        lines = ((power, flux, time_s**-power) for power in np.linspace(_THICK, 1, 454))
+        critical = _straightest(lines, flux_is_x=True)[2]
+
+        def surplus_kw_m2(surface_k: float) -> float:
+            glow = SIGMA_KW_M2K4 * (surface_k**4 - _AMBIENT_K**4)
+            return emissivity * (critical - glow) - CONE_FILM_KW_M2K * (surface_k - _AMBIENT_K)
+
+        ignition_k = brentq(surplus_kw_m2, _AMBIENT_K, 10_000)
+        film = emissivity * critical / (ignition_k - _AMBIENT_K)
+        slope = time_s[-1] ** -_THICK / (flux[-1] - critical)
+        peak_slope = np.polyfit([t.flux_kw_m2 for t in self.tests], [t.peak_kw_m2 for t in self.tests], 1)[0]
+        return Thermal(
+            critical_flux_kw_m2=critical,
+            ignition_temp_c=ignition_k - ZERO_C_K,
+            thermal_inertia=film**2 * (0.73 * slope * critical) ** -1.828,
+            heat_of_gasification_mj_kg=heat_of_combustion_mj_kg / peak_slope if peak_slope > 1e-6 else None,
+        )
+
+    def _mean_ignition_s(self) -> tuple[Array, Array]:
+        flux, group = np.unique([test.flux_kw_m2 for test in self.tests], return_inverse=True)
+        if len(flux) < 3:
+            raise ValueError(f"a fit needs ignition times at three fluxes or more, and there are {len(flux)}. Add some")
+        return flux, np.bincount(group, [test.ignition_s for test in self.tests]) / np.bincount(group)
+
+
+def _straightest(lines: Iterator[tuple[float, Array, Array]], flux_is_x: bool) -> tuple[float, float, float]:
+    """The power, slope and critical flux of the best line. One with no sensible critical flux does not count."""
+    fits = []
+    for power, x, y in lines:
+        dx, dy = x - x.mean(), y - y.mean()
+        if (covariance := dx @ dy) > 1e-12:
+            slope = covariance / (dx @ dx)
+            critical = x.mean() - y.mean() / slope if flux_is_x else y.mean() - slope * x.mean()
+            if 1 <= critical < (x if flux_is_x else y).min():
+                fits.append((slope * covariance / (dy @ dy), float(power), float(slope), float(critical)))
+    if not fits:
+        raise ValueError(
+            "the ignition times give no critical flux between 1 kW/m² and the lowest flux tested. "
+            "Check that they fall as the flux rises, or add a test at a low flux"
+        )
+    return max(fits)[1:]

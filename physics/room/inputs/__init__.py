@@ -1,0 +1,1 @@
+"""What a scenario holds. Every part checks itself, and raises ValueError with the remedy."""

@@ -1,0 +1,64 @@
+"""Convection to ceilings, walls and floors, and conduction through them (sections 6.17.2 and 6.17.3)."""
+
+from physics._arrays import Array
+from physics.room.constants import CEILING, FLOOR, G_M_S2, SIGMA_KW_M2K4, UPPER_WALL
+from physics.room.kernel.compiling import Record, Records, inner
+
+# The rows of a slab: node temperatures, kJ/m²K of each node, kW/m²K from each to the next, and working space.
+NODE_K, CAPACITY, CONDUCTANCE, _CARRY = range(4)
+SLAB_ROWS = 4
+
+
+@inner
+def film_kw_m2k(gas_k: float, surface_k: float, level: bool) -> float:
+    """Natural convection (equations 140 to 143 and Table 6). The length cancels."""
+    mean_k = (gas_k + surface_k) / 2
+    coefficient = (0.21 if gas_k > surface_k else 0.012) if level else 0.13
+    viscosity = 7.18e-10 * mean_k**1.75
+    rayleigh_per_m3 = 0.72 * G_M_S2 * abs(gas_k - surface_k) / (viscosity * viscosity * gas_k)
+    return 2.72e-7 * mean_k**0.8 * coefficient * rayleigh_per_m3 ** (1 / 3)
+
+
+@inner
+def convect(room: Record, upper: Record, lower: Record, surface_k: tuple, work: Record) -> None:
+    for k in range(4):
+        # A single zone has no lower layer to speak of.
+        gas = upper if k <= UPPER_WALL or room.single_zone else lower
+        film = room.conducts[k] * film_kw_m2k(gas.temp_k, surface_k[k], k in (CEILING, FLOOR))
+        kw_m2 = film * (gas.temp_k - surface_k[k])
+        room.net_kw_m2[k] += kw_m2
+        room.film_kw_m2k[k] = 4 / 3 * film + 4 * room.emissivity[k] * SIGMA_KW_M2K4 * surface_k[k] ** 3
+        room.surface_loss_kw += kw_m2 * work.area[k]
+        gas.gain_kw -= kw_m2 * work.area[k]
+
+
+@inner
+def conduct(slab: Array, net_kw_m2: float, at_k: float, film: float, behind_k: float, step_s: float) -> None:
+    """One implicit step (equations 133 to 139). The face gains `net_kw_m2` at `at_k`, less `film` a degree."""
+    # Sweeping from the back, each node comes to depend on the one before it alone.
+    last = slab.shape[1] - 1
+    link, beyond_k = slab[CONDUCTANCE, last], behind_k
+    for i in range(last, -1, -1):
+        store = slab[CAPACITY, i] / step_s
+        before = slab[CONDUCTANCE, i - 1] if i > 0 else film
+        beyond_k = (store * slab[NODE_K, i] + link * beyond_k + (0.0 if i > 0 else net_kw_m2)) / (store + link)
+        slab[_CARRY, i] = before / (before + store + link)
+        slab[NODE_K, i] = beyond_k
+        link = slab[_CARRY, i] * (store + link)
+    previous_k = at_k
+    for i in range(last + 1):
+        slab[NODE_K, i] += slab[_CARRY, i] * (previous_k - slab[NODE_K, i])
+        previous_k = slab[NODE_K, i]
+
+
+@inner
+def warm_surfaces(time_s: float, rooms: Records, slabs: Array, outside_k: float, model: Record) -> None:
+    """Brings every slab up to `time_s`. Until the next call the gas sees each face keep its rate of rise."""
+    step_s = time_s - model.tick_s
+    for index in range(len(rooms) - 1):
+        room = rooms[index]
+        for k in range(4):
+            slab, seen_k = slabs[4 * index + k], room.surface_k[k] + room.surface_k_s[k] * step_s
+            conduct(slab, room.net_kw_m2[k], seen_k, room.film_kw_m2k[k], outside_k, step_s)
+            room.surface_k_s[k] = (slab[NODE_K, 0] - room.surface_k[k]) / step_s
+            room.surface_k[k] = slab[NODE_K, 0]

@@ -1,0 +1,97 @@
+"""Integrating the gas equations (manual section 6.18), with LSODA."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from physics._arrays import Array
+from physics.room.constants import CO, HCN, SOOT, SPECIES
+from physics.room.kernel import records as at
+from physics.room.kernel.balances import JACOBIAN, RATES, TICK, evaluate
+from physics.room.tables import Tables
+
+_RELATIVE_TOLERANCE = 1e-5
+_MOST_RESTARTS = 200
+_STALLED_STEPS = 500
+_SPARE_STEPS = 200_000
+
+
+class SimulationError(Exception):
+    """The scenario could not be followed to its end. The message says when, and what to try."""
+
+
+def _by_unknown(rooms: int, pressure_pa: float, share: float, temp_k: float, used_mj: float, species: float) -> Array:
+    one = np.array([pressure_pa, share, temp_k, temp_k, used_mj, *[species] * 2 * SPECIES])
+    for layer in (at.UPPER_SPECIES, at.LOWER_SPECIES):
+        one[layer + np.array([CO, HCN, SOOT])] /= 10
+    return np.tile(one, rooms)
+
+
+class Stepper:
+    def __init__(self, tables: Tables) -> None:
+        rooms, size = len(tables.scenario.rooms), len(tables.state)
+        self._tables, self._arguments = tables, tables.arguments
+        self._rates = np.zeros((size + 1, size))
+        self._nudges = _by_unknown(rooms, 1e-6, 1e-8, 1e-5, 1e-5, 1e-8)
+        self._tolerances = _by_unknown(rooms, 1e-3, 1e-6, 1e-3, 1e-3, 1e-6)
+        self._solver = self._started(0.0, tables.state, 0)
+
+    def _started(self, time_s: float, state: Array, restarts: int) -> Any:
+        from scipy.integrate import BDF, LSODA
+
+        scenario = self._tables.scenario
+        return (BDF if restarts % 2 else LSODA)(
+            self._derivative,
+            time_s,
+            state.copy(),
+            scenario.duration_s,
+            jac=self._jacobian,
+            rtol=_RELATIVE_TOLERANCE,
+            atol=self._tolerances,
+            first_step=min(1e-6, scenario.duration_s - time_s),
+            max_step=scenario.model.step_s,
+        )
+
+    def _derivative(self, time_s: float, state: Array) -> Array:
+        evaluate(RATES, float(time_s), state, self._nudges, self._rates, *self._arguments)
+        return self._rates[-1].copy()
+
+    def _jacobian(self, time_s: float, state: Array) -> Array:
+        evaluate(JACOBIAN, float(time_s), state.copy(), self._nudges, self._rates, *self._arguments)
+        return ((self._rates[:-1] - self._rates[-1]) / self._nudges[:, None]).T
+
+    def read(self, time_s: float, tick: bool = False) -> Array:
+        """The state at a time within the last step, with the tables' readings brought to it."""
+        state = np.array(self._solver.y if time_s == self._solver.t else self._solver.dense_output()(time_s))
+        evaluate(TICK if tick else RATES, float(time_s), state, self._nudges, self._rates, *self._arguments)
+        return state
+
+    def steps(self) -> Iterator[float]:
+        """The start, then the end of each accepted step."""
+        scenario, time_s, state = self._tables.scenario, 0.0, self._tables.state
+        yield time_s
+        restarts, steps, marked_s = 0, 0, 0.0
+        steps_left = _SPARE_STEPS + 5 * scenario.duration_s / scenario.model.step_s
+        while time_s < scenario.duration_s:
+            self._solver.step()
+            steps, steps_left = steps + 1, steps_left - 1
+            if steps_left < 0:
+                raise SimulationError(
+                    f"By {time_s:.0f} s the solver had used all its steps, as it does when a starved fire keeps "
+                    "dying and relighting. Shorten duration_s, or give the fire a lower peak or a low vent."
+                )
+            if self._solver.t > marked_s + scenario.model.step_s / 4:
+                steps, marked_s = 0, self._solver.t
+            if self._solver.status != "failed" and np.isfinite(self._solver.y).all() and steps < _STALLED_STEPS:
+                time_s, state = self._solver.t, self._solver.y.copy()
+                yield time_s
+                continue
+            # A fresh start gets past a sharp corner. The slower BDF takes turns, as it stalls in other places.
+            restarts, steps = restarts + 1, 0
+            if restarts > _MOST_RESTARTS:
+                raise SimulationError(
+                    f"The solver could not get past {time_s:.1f} s. Look for a fire far too large for its room, "
+                    "or a fan in a sealed room; or shorten duration_s."
+                )
+            self._solver = self._started(time_s, state, restarts)

@@ -1,0 +1,1 @@
+"""`balmap room`: scenario files in, and events, tables and plots out."""
