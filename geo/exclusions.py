@@ -30,6 +30,15 @@ class _Patches:
     patch: Ints
     count: int
 
+    @classmethod
+    def of(cls, polygons: Geometries, doubtful: Ints, touching_m: float) -> "_Patches":
+        """Only the doubtful polygons are joined to their neighbours; the others are big enough alone."""
+        tree = shapely.STRtree(polygons)
+        ours, theirs = tree.query(polygons[doubtful], "dwithin", touching_m)
+        links = coo_array((np.ones(len(ours), bool), (doubtful[ours], theirs)), shape=(len(polygons),) * 2)
+        count, patch = connected_components(links, directed=False)
+        return cls(polygons, tree, patch.astype(np.int64), count)
+
     def any_of(self, rows: Ints) -> Bools:
         return np.bincount(self.patch[rows], minlength=self.count) > 0
 
@@ -40,6 +49,18 @@ class _Patches:
         rows = np.flatnonzero(wanted[self.patch])
         ours, theirs = self.tree.query(self.polygons[rows], "dwithin", distance_m)
         return self.any_of(rows[ours][self.patch[rows[ours]] != self.patch[theirs]])
+
+
+def patch_widths_m(polygons: Geometries, touching_m: float, wide_enough_m: float) -> np.ndarray:
+    """How far across each polygon's patch is, or at least that it is over `wide_enough_m`."""
+    width_m = 2 * shapely.minimum_bounding_radius(polygons)
+    patches = _Patches.of(polygons, np.flatnonzero(width_m <= wide_enough_m), touching_m)
+    order = np.argsort(patches.patch, kind="stable")
+    joined = shapely.multipolygons(polygons[order], indices=patches.patch[order])
+    several = np.bincount(patches.patch) > 1
+    of_patch_m = np.zeros(patches.count)
+    of_patch_m[several] = 2 * shapely.minimum_bounding_radius(joined[several])
+    return np.maximum(width_m, of_patch_m[patches.patch])
 
 
 def find_exclusions(polygons: Geometries, buildings: Geometries, unseen: Geometries, touching_m: float) -> Ints:
@@ -58,12 +79,8 @@ def find_exclusions(polygons: Geometries, buildings: Geometries, unseen: Geometr
     # A polygon whose area is more than a strip of its perimeter could have is surely wide somewhere.
     surely_wide = area_m2 > STRIP_WIDTH_M * shapely.length(polygons) / scale
     safe = surely_wide & (area_m2 >= ISOLATED_AREA_M2)
-    doubtful = np.flatnonzero(~safe)
-    tree = shapely.STRtree(polygons)
-    ours, theirs = tree.query(polygons[doubtful], "dwithin", touching_m)
-    links = coo_array((np.ones(len(ours), bool), (doubtful[ours], theirs)), shape=(len(polygons),) * 2)
-    count, patch = connected_components(links, directed=False)
-    patches = _Patches(polygons, tree, patch.astype(np.int64), count)
+    patches = _Patches.of(polygons, np.flatnonzero(~safe), touching_m)
+    patch, count = patches.patch, patches.count
 
     # Overlaps count twice in this sum, which errs towards counting too.
     patch_m2 = np.bincount(patch, area_m2, count)

@@ -32,9 +32,11 @@ def repaired(geometry: Geometries) -> tuple[Geometries, Bools]:
 def single_parts(geometry: Geometries) -> tuple[Geometries, Ints]:
     """Every point, line and polygon, however nested, and the row that each came from."""
     parts, rows = geometry, np.arange(len(geometry))
-    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
-        parts, index = shapely.get_parts(parts, return_index=True)
-        rows = rows[index]
+    while (several := shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        pieces, index = shapely.get_parts(parts[several], return_index=True)
+        rows = np.concatenate([rows[~several], rows[several][index]])
+        order = np.argsort(rows, kind="stable")
+        parts, rows = np.concatenate([parts[~several], pieces])[order], rows[order]
     real = ~shapely.is_missing(parts) & ~shapely.is_empty(parts)
     return parts[real], rows[real]
 
@@ -75,3 +77,42 @@ def rings(polygons: Geometries) -> tuple[np.ndarray, Ints, Ints]:
     _, xy, (ring_starts, polygon_starts) = shapely.to_ragged_array(shapely.orient_polygons(polygons))
     owner = np.repeat(np.arange(len(polygons)), np.diff(polygon_starts))
     return xy, ring_starts.astype(np.int64), owner
+
+
+def subdivided(polygons: Geometries, longest_m: float = 1024) -> tuple[Geometries, Ints]:
+    """Large polygons cut along a fixed grid, and the row that each piece came from.
+
+    A tile then carries only what is near it, and an edit to one end of a forest leaves the other alone.
+    """
+    done, rows = [], np.arange(len(polygons))
+    while True:
+        bounds = shapely.bounds(polygons)
+        size = bounds[:, 2:] - bounds[:, :2]
+        large = size.max(axis=1, initial=0) > longest_m
+        done.append((polygons[~large], rows[~large]))
+        if not large.any():
+            return np.concatenate([part for part, _ in done]), np.concatenate([row for _, row in done])
+        polygons, rows, bounds, axis = polygons[large], rows[large], bounds[large], size[large].argmax(axis=1)
+        each, grid_m = np.arange(len(rows)), longest_m / 2
+        cut = np.round((bounds[each, axis] + bounds[each, axis + 2]) / 2 / grid_m) * grid_m
+        halves = np.stack([bounds + np.array([-1, -1, 1, 1])] * 2)
+        halves[0, each, axis + 2] = halves[1, each, axis] = cut
+        polygons, index = polygon_parts(
+            shapely.intersection(polygons, shapely.box(*np.moveaxis(halves, -1, 0))).ravel()
+        )
+        rows = np.tile(rows, 2)[index]
+
+
+def cut_out(polygons: Geometries, cutters: Geometries, pairs: Ints | None = None) -> tuple[Geometries, Ints]:
+    """What is left of each polygon, and its row. `pairs` (polygon, cutter) limits which cuts which."""
+    if pairs is None:
+        pairs = shapely.STRtree(polygons).query(cutters, "intersects")[::-1]
+    left, pairs = polygons.copy(), pairs[:, np.lexsort(pairs[::-1])]
+    rows, starts = np.unique(pairs[0], return_index=True)
+    for row, cutting in zip(rows, np.split(pairs[1], starts[1:]), strict=False):
+        left[row] = shapely.difference(polygons[row], shapely.union_all(cutters[cutting]))
+    parts, rows = polygon_parts(left)
+    # Overlay leaves specks along shared edges, and a speck of forest would still count.
+    real = shapely.area(parts) > 1e-3 * shapely.length(parts)
+    real |= ~np.isin(rows, pairs[0])
+    return parts[real], rows[real]

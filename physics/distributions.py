@@ -1,13 +1,15 @@
 """Distributions for uncertain inputs, and the quasi-random draws that sample them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from physics._arrays import Array, floats
+
+_BATCH_DRAWS = 8192
 
 
 class Distribution(BaseModel):
@@ -157,9 +159,16 @@ def _build(given: Any, least: float, most: float) -> Distribution:
     return kind(**settings)
 
 
-def quasi_random_shares(draws: int, inputs: int, seed: int) -> Array:
+def quasi_random_batches(draws: int, inputs: int, seed: int) -> Iterator[Array]:
     """Scrambled Sobol points, by draw and input. Any first power of two of them is evenly spread."""
     from scipy.stats import qmc
 
-    points = qmc.Sobol(inputs, rng=seed).random_base2(math.ceil(math.log2(draws)))[:draws]
-    return floats(np.clip(points, 1e-12, 1 - 1e-12))
+    engine, size = qmc.Sobol(inputs, rng=seed), min(_BATCH_DRAWS, 2 ** math.ceil(math.log2(draws)))
+    for start in range(0, draws, size):
+        points = engine.random(size)[: draws - start]
+        points += 2.0**-31  # the middle of each cell, so that none is exactly 0
+        yield points
+
+
+def quasi_random_shares(draws: int, inputs: int, seed: int) -> Array:
+    return np.concatenate(list(quasi_random_batches(draws, inputs, seed)))

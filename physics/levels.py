@@ -11,6 +11,8 @@ LEVELS = ("BAL-LOW", "BAL-12.5", "BAL-19", "BAL-29", "BAL-40", "BAL-FZ")
 LOW, BAL_12_5, FLAME_ZONE = 0, 1, 5
 UNRATED = -1
 HEAT_LIMITS_KW_M2 = (12.5, 19.0, 29.0, 40.0)
+# The sections of AS 3959 that a building must meet (Tan and Midgley 2009, Table 1).
+CONSTRUCTION_SECTIONS = dict(zip(LEVELS, ("4", "3 and 5", "3 and 6", "3 and 7", "3 and 8", "3 and 9"), strict=True))
 
 
 def level_of_heat(heat_kw_m2: ArrayLike, limits_kw_m2: Sequence[float] = HEAT_LIMITS_KW_M2) -> Ints:

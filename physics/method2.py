@@ -1,14 +1,19 @@
 """Method 2 of AS 3959: from fuel to flame, and from flame to heat on the wall."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from physics import fire, radiation
 from physics._arrays import Array, floats
-from physics.presets import Model
+from physics.presets import Fuel, Model
 from physics.sites import Sites
+
+Drawn = Mapping[str, Array]
+NOTHING_DRAWN: Drawn = MappingProxyType({})
 
 
 class Front(NamedTuple):
@@ -23,48 +28,77 @@ class Radiation(NamedTuple):
     heat_kw_m2: Array
 
 
-def fire_front(sites: Sites, model: Model) -> Front:
-    """The fire as it reaches the vegetation's edge."""
-    kind = np.array([fuel.model for fuel in sites.fuels], dtype=str)
-    forest, shrub, grass = ((kind == name)[sites.fuel_index] for name in ("forest", "shrub", "grass"))
-    grassland_fdi = model.grassland_fdi or (
-        fire.grassland_index(sites.fdi) if model.convert_grassland_fdi else sites.fdi
-    )
-    level_km_h = np.select(
-        [forest, shrub, grass],
-        [
-            fire.forest_spread_km_h(sites.fdi, sites.fuel_values("surface_t_ha")),
-            fire.shrub_spread_km_h(model.wind_speed_km_h, sites.fuel_values("height_m")),
-            fire.grass_spread_km_h(grassland_fdi),
-        ],
-        fire.tussock_spread_km_h(model.wind_speed_km_h, model.tussock_moisture_percent, model.tussock_age_years),
-    )
-    spread_km_h = level_km_h * fire.slope_factor(np.maximum(sites.effective_slope_deg, -model.max_upslope_deg))
-    total_t_ha = sites.fuel_values("total_t_ha")
-    intensity_kw_m = fire.fireline_intensity_kw_m(spread_km_h, total_t_ha, model.heat_of_combustion_kj_kg)
-    flame_length_m = np.select(
-        [forest, grass],
-        [fire.forest_flame_length_m(spread_km_h, total_t_ha), fire.grass_flame_length_m(intensity_kw_m)],
-        fire.shrub_flame_length_m(intensity_kw_m),
-    )
-    return Front(spread_km_h, intensity_kw_m, flame_length_m)
+def fire_front(sites: Sites, model: Model, drawn: Drawn = NOTHING_DRAWN) -> Front:
+    """The fire as it reaches the vegetation's edge. Values in `drawn` replace the fuel's and the model's."""
+
+    def value(name: str) -> Any:
+        if name in drawn:
+            return drawn[name]
+        return sites.fuel_values(name) if name in Fuel.model_fields else getattr(model, name)
+
+    def level_spread_km_h(kind: str) -> Array:
+        if kind == "forest":
+            return fire.forest_spread_km_h(sites.fdi, value("surface_t_ha"))
+        if kind == "shrub":
+            return fire.shrub_spread_km_h(value("wind_speed_km_h"), value("height_m"))
+        if kind == "tussock":
+            return fire.tussock_spread_km_h(
+                *map(value, ("wind_speed_km_h", "tussock_moisture_percent", "tussock_age_years"))
+            )
+        if value("grassland_fdi") is not None:
+            return fire.grass_spread_km_h(value("grassland_fdi"))
+        return fire.grass_spread_km_h(fire.grassland_index(sites.fdi) if model.convert_grassland_fdi else sites.fdi)
+
+    def flame_length_m(kind: str) -> Array:
+        if kind == "forest":
+            return fire.forest_flame_length_m(spread_km_h, total_t_ha)
+        return (fire.grass_flame_length_m if kind == "grass" else fire.shrub_flame_length_m)(intensity_kw_m)
+
+    def by_kind(equation: Callable[[str], Array]) -> Array:
+        kinds = np.array([fuel.model for fuel in sites.fuels] or ["forest"])
+        first, *others = np.unique(kinds)
+        result = equation(first)
+        for kind in others:
+            result = np.where((kinds == kind)[sites.fuel_index], equation(kind), result)
+        return result
+
+    slope_deg, total_t_ha = np.maximum(sites.effective_slope_deg, -model.max_upslope_deg), value("total_t_ha")
+    spread_km_h = by_kind(level_spread_km_h) * fire.slope_factor(slope_deg)
+    intensity_kw_m = fire.fireline_intensity_kw_m(spread_km_h, total_t_ha, value("heat_of_combustion_kj_kg"))
+    return Front(spread_km_h, intensity_kw_m, by_kind(flame_length_m))
 
 
-def radiate(flame_length_m: ArrayLike, setback_m: ArrayLike, site_slope_deg: ArrayLike, model: Model) -> Radiation:
-    """Heat on the wall from a flame at the vegetation's edge."""
-    view = radiation.flame_view(
+def view_of(
+    flame_length_m: ArrayLike, setback_m: ArrayLike, site_slope_deg: ArrayLike, model: Model, drawn: Drawn
+) -> radiation.View:
+    value = {**vars(model), **drawn}
+    return radiation.flame_view(
         flame_length_m,
         setback_m,
         np.clip(floats(site_slope_deg), -model.max_site_slope_deg, model.max_site_slope_deg),
-        flame_width_m=model.flame_width_m,
-        flame_angle_deg=model.flame_angle_deg,
-        receiver_height_m=model.receiver_height_m,
+        **{name: value[name] for name in ("flame_width_m", "flame_angle_deg", "receiver_height_m")},
     )
+
+
+def radiate(
+    flame_length_m: ArrayLike,
+    setback_m: ArrayLike,
+    site_slope_deg: ArrayLike,
+    model: Model,
+    drawn: Drawn = NOTHING_DRAWN,
+) -> Radiation:
+    """Heat on the wall from a flame at the vegetation's edge."""
+    view = view_of(flame_length_m, setback_m, site_slope_deg, model, drawn)
+    return Radiation(view, *heat_through_air(view.view_factor, view.path_length_m, {**vars(model), **drawn}))
+
+
+def heat_through_air(view_factor: ArrayLike, path_length_m: ArrayLike, value: Mapping[str, Any]) -> tuple[Array, Array]:
+    """Transmissivity, and the heat that arrives."""
+    flame_k = value["flame_temperature_k"]
     passed = radiation.transmissivity(
-        view.path_length_m, model.flame_temperature_k, model.ambient_temperature_k, model.relative_humidity
+        path_length_m, flame_k, value["ambient_temperature_k"], value["relative_humidity"]
     )
-    heat_kw_m2 = radiation.radiant_heat_kw_m2(view.view_factor, passed, model.flame_temperature_k, model.emissivity)
-    return Radiation(view, passed, heat_kw_m2)
+    return passed, radiation.radiant_heat_kw_m2(view_factor, passed, flame_k, value["emissivity"])
 
 
 def distance_to_heat_m(

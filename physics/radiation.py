@@ -55,7 +55,9 @@ def _view_at(
     above = (rise_m - (lean_m + setback_m) * tan_site - height_m) / path_m
     below = (height_m + path_m * tan_site) / path_m
     aside = 0.5 * width_m / path_m
-    return max(0.0, _half_panel(above, aside) + _half_panel(below, aside)), path_m, height_m
+    upper = _half_panel(above, aside)
+    lower = upper if abs(above - below) < 1e-12 else _half_panel(below, aside)
+    return max(0.0, upper + lower), path_m, height_m
 
 
 @_compiled
@@ -86,17 +88,23 @@ def _worst_angle(length_m: float, setback_m: float, site: float, width_m: float,
 
 
 @_compiled
-def _views(cases: Array, out: Array) -> None:
-    for i in range(cases.shape[1]):
-        length_m, setback_m, site = cases[0, i], cases[1, i], math.radians(cases[2, i])
-        width_m, angle, height_m = cases[3, i], math.radians(cases[4, i]), cases[5, i]
-        if math.isnan(length_m + setback_m + site + width_m):
+def _views(
+    length_m: Array, setback_m: Array, site_deg: Array, width_m: Array, angle_deg: Array, height_m: Array, out: Array
+) -> None:
+    site = tan_site = np.nan
+    for i in range(len(length_m)):
+        if math.radians(site_deg[i]) != site:
+            site = math.radians(site_deg[i])
+            tan_site = math.tan(site)
+        angle = math.radians(angle_deg[i])
+        if math.isnan(length_m[i] + setback_m[i] + site + width_m[i]):
+            out[0, i] = out[1, i] = out[2, i] = out[3, i] = np.nan
             continue
         if math.isnan(angle):
-            angle = _worst_angle(length_m, setback_m, site, width_m, height_m)
-        out[0, i], out[2, i], out[3, i] = _view_at(angle, length_m, setback_m, math.tan(site), width_m, height_m)
+            angle = _worst_angle(length_m[i], setback_m[i], site, width_m[i], height_m[i])
+        out[0, i], out[2, i], out[3, i] = _view_at(angle, length_m[i], setback_m[i], tan_site, width_m[i], height_m[i])
         out[1, i] = math.degrees(angle)
-        if setback_m == 0:
+        if setback_m[i] == 0:
             out[0, i], out[2, i] = 1.0, 0.0
 
 
@@ -115,12 +123,11 @@ def flame_view(
     flame's centre, though never below ground.
     """
     given = [np.nan if value is None else value for value in (flame_angle_deg, receiver_height_m)]
-    cases = np.array(
-        np.broadcast_arrays(*map(floats, (flame_length_m, setback_m, site_slope_deg, flame_width_m, *given)))
-    )
-    out = np.full((4, cases[0].size), np.nan)
-    _views(cases.reshape(6, -1), out)
-    return View(*out.reshape(4, *cases.shape[1:]))
+    cases = np.broadcast_arrays(*map(floats, (flame_length_m, setback_m, site_slope_deg, flame_width_m, *given)))
+    out = np.empty((4, cases[0].size))
+    length_m, distance_m, site_deg, width_m, angle_deg, height_m = (case.flatten() for case in cases)
+    _views(length_m, distance_m, site_deg, width_m, angle_deg, height_m, out)
+    return View(*out.reshape(4, *cases[0].shape))
 
 
 def transmissivity(
@@ -147,5 +154,5 @@ def radiant_heat_kw_m2(
     emissivity: ArrayLike = 0.95,
 ) -> Array:
     """Heat flux on the receiver from a grey flame."""
-    emitted_kw_m2 = floats(emissivity) * STEFAN_BOLTZMANN_KW_M2_K4 * floats(flame_temperature_k) ** 4
+    emitted_kw_m2 = floats(emissivity) * STEFAN_BOLTZMANN_KW_M2_K4 * np.square(np.square(floats(flame_temperature_k)))
     return floats(transmissivity) * floats(view_factor) * emitted_kw_m2

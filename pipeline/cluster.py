@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any, TypeVar
@@ -11,10 +11,13 @@ import dask
 from distributed import Client, LocalCluster, as_completed
 
 from geo.errors import InputError
+from geo.read.rasters import opened
+from pipeline import __version__
+from pipeline.work.digests import code_digest
 
 Result = TypeVar("Result")
 
-_CONNECT_TIMEOUT_S = 15
+_CONNECT_TIMEOUT_S, _WORKER_TIMEOUT_S = 15, 60
 _TILES_QUEUED_A_THREAD = 3
 
 
@@ -52,6 +55,44 @@ def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Client]:
             raise InputError(
                 f"No Dask scheduler answers at {scheduler}. Check the address, such as tcp://host:8786."
             ) from None
+        yield client
+
+
+def _look_round(paths: Sequence[str]) -> tuple[str, list[str]]:
+    """On a worker: which balmap it has, and which of some rasters it cannot open."""
+    unseen = []
+    for path in paths:
+        try:
+            with opened(path):
+                pass
+        except InputError:
+            unseen.append(path)
+    return f"{__version__} ({code_digest()})", unseen
+
+
+@contextmanager
+def checked_client(workers: int | None, scheduler: str | None, dem_paths: Sequence[str]) -> Iterator[Client]:
+    """A client whose workers, if they are someone else's, can do the work and will get the same answer."""
+    with dask_client(workers, scheduler) as client:
+        if scheduler:
+            try:
+                client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
+            except TimeoutError:
+                raise InputError(
+                    f"The scheduler at {scheduler} has no workers. Start one with: dask worker {scheduler}"
+                ) from None
+            ours = _look_round([])[0]
+            for worker, answer in client.run(_look_round, dem_paths, on_error="return").items():
+                theirs, unseen = answer if isinstance(answer, tuple) else (f"none that works ({answer})", [])
+                if theirs != ours:
+                    raise InputError(
+                        f"This is balmap {ours}, but the worker at {worker} has {theirs}. Install the same there."
+                    )
+                if unseen:
+                    raise InputError(
+                        f"The worker at {worker} cannot open {unseen[0]}. Put the elevation model on a path that "
+                        "every machine shares, or give a URL."
+                    )
         yield client
 
 

@@ -29,6 +29,7 @@ class Flag(IntFlag):
     geometry_repaired = auto()
     id_missing = auto()
     id_duplicate = auto()
+    ignition_not_assessed = auto()
 
 
 MEANINGS = {
@@ -54,6 +55,7 @@ MEANINGS = {
     Flag.geometry_repaired: "Its geometry was invalid, or only an outline, and was repaired.",
     Flag.id_missing: "It has no id, so one was made from its feature number.",
     Flag.id_duplicate: "Its id is shared with another feature. Repeats have #2, #3 and so on added.",
+    Flag.ignition_not_assessed: "It has no ignition results: the elevation model lacks ground under fuel nearby.",
 }
 
 

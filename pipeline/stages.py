@@ -2,29 +2,32 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from geo.errors import InputError, log
-from pipeline.analyses.buildings import building_jobs, gather
-from pipeline.analyses.parcels import rate_parcels
-from pipeline.cluster import dask_client, run_tiles
+from physics.levels import LEVELS, UNRATED
+from pipeline.evaluation import Results, evaluate
 from pipeline.inputs.study import Study, input_files, read_study
-from pipeline.output import layers as result_layers
+from pipeline.output import record
+from pipeline.output.changes import find_changes, input_digests, with_earlier
 from pipeline.output.columns import LAYERS
-from pipeline.output.geopackage import check_output, earlier_rows, sole_writer, write_results
-from pipeline.output.record import checksums, count_results, run_row
-from pipeline.output.tables import ResultLayer
+from pipeline.output.geopackage import earlier_rows, write_results
+from pipeline.output.heat_raster import write_heat_raster
+from pipeline.output.places import check_output, sole_writer
+from pipeline.output.tables import ResultLayer, levels_in
+from pipeline.palette import NOT_ASSESSED
 from pipeline.project.loading import load_project
 from pipeline.project.settings import Project, Source
-
-Progress = Callable[[str, int, int], None]
+from pipeline.work.cache import Cache
+from pipeline.work.jobs import Progress, Runner
+from pipeline.work.memory import Memory, fingerprint
+from pipeline.work.tiles import Setting
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,13 @@ class Summary:
     """What a run wrote."""
 
     path: Path
+    warnings: list[str]
     levels: dict[str, int]  # buildings by level, and "not assessed"
     flags: dict[str, int]  # buildings by flag
     rows: dict[str, int]  # by layer
-    warnings: list[str]
+    losses: dict[str, float]  # buildings expected lost, those from the bushfire alone, and a 90 % range
+    changes: dict[str, int]  # buildings whose level "rose" or "fell" since the last run, and "other" changes
+    tiles: dict[str, int]  # "computed" and "reused"
 
 
 def _no_progress(step: str, done: int, total: int) -> None:
@@ -57,27 +63,33 @@ class Run:
             raise InputError(f"workers must be 1 or more, not {workers}.")
         self.project, self.out = project, Path(project.output.path)
         self._workers, self._scheduler, self._full = workers, scheduler, full
-        self._progress = progress or _no_progress
+        self._progress, self._cache = progress or _no_progress, Cache(self.out)
         self._warnings: list[str] = []
+        self._study: Study | None = None
         # These cost nothing, so they come before Prefect's start.
         input_files(project)
         check_output(self.out)
+        for _, source in project:
+            if isinstance(source, Source) and Path(source.path) == self.out and source.layer in LAYERS:
+                raise InputError(
+                    f'The input layer "{source.layer}" would be replaced by the run. Choose another output.'
+                )
 
     @contextmanager
     def started(self) -> Iterator[None]:
-        def record(entry: logging.LogRecord) -> bool:
+        def note(entry: logging.LogRecord) -> bool:
             if entry.levelno < logging.WARNING:
                 return True
             repeated = entry.getMessage() in self._warnings
             self._warnings += [] if repeated else [entry.getMessage()]
             return not repeated
 
-        log.addFilter(record)
+        log.addFilter(note)
         try:
             with sole_writer(self.out):
                 yield
         finally:
-            log.removeFilter(record)
+            log.removeFilter(note)
 
     def all_stages(self) -> Summary:
         with self.started():
@@ -87,53 +99,82 @@ class Run:
 
     def read(self) -> None:
         self._progress("Reading", 0, 0)
-        for _, source in self.project:
-            if isinstance(source, Source) and Path(source.path) == self.out and source.layer in LAYERS:
-                raise InputError(
-                    f'The input layer "{source.layer}" would be replaced by the run. Choose another output.'
-                )
-        self._checksums = checksums(self.project)
-        self._study = read_study(self.project)
+        self._checksums = record.checksums(self.project)
+        self._fingerprint = fingerprint(self.project, self._checksums)
+        self._memory = None if self._full else Memory.recall(self._cache, self.out)
+        if self._memory and self._fingerprint and self._memory.fingerprint == self._fingerprint:
+            for warning in self._memory.warnings:
+                log.warning(warning)
+        else:
+            self._study = read_study(self.project)
 
     def evaluate(self) -> None:
-        self._layers = _evaluate(self._study, self._workers, self._scheduler, self._progress)
+        if (study := self._study) is None:
+            return
+
+        def cluster() -> Any:
+            from pipeline.cluster import checked_client
+
+            return checked_client(self._workers, self._scheduler, [sheet.path for sheet in study.survey.dem.sheets])
+
+        setting = Setting(self.project, study.frame, study.survey, study.crs)
+        dem_checksum = fingerprint(self.project.dem, {"dem": self._checksums["dem"]})
+        with closing(Runner(setting, self._cache, dem_checksum, cluster, self._full, self._progress)) as self._runner:
+            self._results = evaluate(study, self._runner, self._progress)
 
     def write(self) -> Summary:
         self._progress("Writing", 0, 0)
-        counts, earlier = count_results(self._layers), earlier_rows(self.out, "bal_runs")
-        run_id = max(earlier["run_id"].to_pylist(), default=0) + 1 if earlier else 1
-        runs = run_row(run_id, self.project, self._checksums, counts, self._warnings)
-        if earlier:
-            runs = pa.concat_tables([earlier.select(runs.column_names).cast(runs.schema), runs])
-        write_results(self.out, self._layers | {"bal_runs": ResultLayer(runs)}, self._study.crs)
-        return Summary(self.out, counts["levels"], counts["flags"], counts["rows"], self._warnings)
+        runs = earlier_rows(self.out, "bal_runs")
+        last = runs.sort_by("run_id").to_pylist()[-1] if runs else None
+        if self._study is None:
+            assert last is not None and self._memory is not None
+            return self._write_nothing_new(runs, last, self._memory)
+        study, results = self._study, self._results
+        counts = _counts(results) | {"tiles": {"computed": self._runner.computed, "reused": self._runner.reused}}
+        now = record.run_record(last, self.project, self._checksums, input_digests(study), self._warnings)
+        changes = find_changes(study, results.levels, self.out, last, now)
+        counts["changes"] = _count_changes(changes)
+        layers = results.layers | {
+            "bal_changes": ResultLayer.of(with_earlier(earlier_rows(self.out, "bal_changes"), changes)),
+            "bal_runs": ResultLayer.of(with_earlier(runs, record.run_table(now, counts))),
+        }
+        if self.project.zones.heat_raster and results.zones and results.zones.tiles:
+            write_heat_raster(Path(self.project.zones.heat_raster.path), results.zones, self._cache, study.frame.crs)
+        written = write_results(self.out, layers, study.crs, self._memory and self._memory.written)
+        Memory(self._fingerprint, self._warnings, written).keep(self._cache, self.out, self._runner.keys)
+        return Summary(self.out, self._warnings, **counts)
+
+    def _write_nothing_new(self, runs: Any, last: Mapping[str, Any], memory: Memory) -> Summary:
+        counts, digests = (record.document(last, name) for name in ("counts", "input_digests"))
+        counts |= {
+            "changes": dict.fromkeys(counts["changes"], 0),
+            "tiles": {"computed": 0, "reused": sum(counts["tiles"].values())},
+        }
+        now = record.run_record(last, self.project, self._checksums, digests, self._warnings)
+        layers = {"bal_runs": ResultLayer.of(with_earlier(runs, record.run_table(now, counts)))}
+        written = write_results(self.out, layers, None, memory.written, keep_others=True)
+        Memory(self._fingerprint, self._warnings, written).keep(self._cache, self.out, None)
+        return Summary(self.out, self._warnings, **counts)
 
 
-def _evaluate(study: Study, workers: int | None, scheduler: str | None, progress: Progress) -> dict[str, ResultLayer]:
-    layers = {"bal_vegetation": result_layers.vegetation_layer(study)}
-    results = None
-    with dask_client(workers, scheduler) as client:
-        if study.buildings:
-            tiles, job = building_jobs(study, study.buildings)
-            done = []
-            progress("Rating buildings", 0, len(tiles))
-            for finished in run_tiles(client, ((rows, job(rows)) for rows in sorted(tiles, key=len, reverse=True))):
-                done.append(finished)
-                progress("Rating buildings", len(done), len(tiles))
-            if not any(tile.has_ground for _, tile in done):
-                raise InputError(
-                    f"{study.survey.dem.label} does not overlap {study.buildings.layer.label}: it "
-                    "has only nodata there. Use an elevation model that covers the buildings."
-                )
-            results = gather(study.buildings, done)
-    level = results.buildings["bal"] if results else np.empty(0, np.int64)
-    parcel = np.full(len(level), -1)
-    if study.parcels and study.project.parcels:
-        columns, parcel = rate_parcels(study.parcels, study.buildings, level, study.project.parcels.least_share)
-        layers["bal_parcels"] = result_layers.parcel_layer(study, study.parcels, columns)
-    if study.buildings and results:
-        layers |= result_layers.building_layers(study, study.buildings, results, parcel)
-    return layers
+def _counts(results: Results) -> dict[str, Any]:
+    tally = np.bincount(results.levels % (len(LEVELS) + 1), minlength=len(LEVELS) + 1).tolist()
+    return {
+        "levels": dict(zip([*LEVELS, NOT_ASSESSED], tally, strict=True)),
+        "flags": dict(sorted(results.flags.items(), key=lambda item: (-item[1], item[0]))),
+        "rows": {name: layer.count for name, layer in results.layers.items()},
+        "losses": results.losses,
+    }
+
+
+def _count_changes(changes: Any) -> dict[str, int]:
+    before, after = levels_in(changes, "bal_before"), levels_in(changes, "bal_after")
+    both = (before != UNRATED) & (after != UNRATED)
+    return {
+        "rose": int((both & (after > before)).sum()),
+        "fell": int((both & (after < before)).sum()),
+        "other": int((~both).sum()),
+    }
 
 
 def assess(

@@ -45,6 +45,9 @@ class Layer:
     fids: Ints
     fid_column: str = ""
 
+    def has(self, name: str) -> bool:
+        return name.casefold() in map(str.casefold, self.attributes.column_names)
+
     def column(self, name: str) -> pa.ChunkedArray:
         """An attribute by name, in any case; the feature id's own column counts as one."""
         names = self.attributes.column_names

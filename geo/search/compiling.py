@@ -1,20 +1,30 @@
-"""How the search is compiled."""
+"""How the search, and the kernels built on its parts, are compiled."""
 
 import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Inner functions allocate nothing, so they can skip the reference counting of every array they are
 # passed. They are cached as part of the kernel that calls them.
 _INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 inner = njit(error_model="numpy", **_INNER)
 small = njit(error_model="numpy", forceinline=True, **_INNER)
-kernel = njit(cache=True, nogil=True, error_model="numpy")
 
-# Numba's cache notices edits to a kernel's own file alone. A kernel that closes over this is
-# compiled afresh when any file of the search changes.
-SOURCE_DIGEST = int.from_bytes(
-    hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))).digest()[:4]
-)
+
+@cache
+def _digest(*files: Path) -> str:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:8]
+
+
+def kernel(function: Function) -> Function:
+    """Compile once and keep. Numba notices edits to a kernel's own file alone, so its name covers the rest."""
+    parts = sorted(file for file in Path(__file__).parent.glob("*.py") if file.name != "surroundings.py")
+    function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)), *parts)
+    return cast("Function", njit(cache=True, nogil=True, error_model="numpy")(function))

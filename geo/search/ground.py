@@ -1,5 +1,6 @@
 """The ground under a tile: heights in the DEM's own grid, and slopes along a line."""
 
+import hashlib
 import math
 from typing import NamedTuple
 
@@ -52,6 +53,13 @@ def load_ground(dem: Dem, bounds: Bounds, crs: CRS, window_m: float, max_void_m:
     return Ground(heights, block_quality, gradients, block, left, top)
 
 
+def ground_digest(ground: Ground) -> str:
+    """Changes whenever anything that a result can draw from this ground does."""
+    digest = hashlib.sha256(np.ascontiguousarray(ground.heights).data)
+    digest.update(ground.quality.tobytes())
+    return digest.hexdigest()
+
+
 def pixel_frames(dem: Dem, xy: Floats, scale: Floats, crs: CRS) -> Floats:
     """For each point: its column and row, then their change a ground metre east, then north."""
     step = np.column_stack([50 * scale, np.zeros(len(xy))])
@@ -66,7 +74,7 @@ def pixel_frames(dem: Dem, xy: Floats, scale: Floats, crs: CRS) -> Floats:
 def _fill_voids(heights: Heights, quality: NDArray[np.uint8], widest: int) -> Heights:
     """Bridge gaps of up to `widest` cells along rows, columns and diagonals. Planes stay planes."""
     rows, cols = heights.shape
-    total, weight = np.zeros(heights.shape), np.zeros(heights.shape)
+    total, weight = np.zeros_like(heights), np.zeros_like(heights)
     for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
         for row in range(rows):
             for col in range(cols):

@@ -132,7 +132,7 @@ def _clear_m(scene: Scene, wall: Wall, x: float, dx: float, dy: float) -> float:
 
 
 @small
-def _cross_vegetation(scene: Scene, wall: Wall, x: float, dx: float, dy: float) -> int:
+def cross_vegetation(scene: Scene, wall: Wall, x: float, dx: float, dy: float) -> int:
     """List where the ray enters and leaves each fuel, nearest first."""
     found, edges, count = scene.crossings, scene.edges, 0
     for i in range(wall.cuts):
@@ -160,7 +160,7 @@ def _cross_vegetation(scene: Scene, wall: Wall, x: float, dx: float, dy: float) 
 
 
 @small
-def _run_end_m(found: Floats, count: int, entry: int, group: Ints, touching_m: float) -> float:
+def run_end_m(found: Floats, count: int, entry: int, group: Ints, touching_m: float) -> float:
     """Where the vegetation entered at a crossing ends; -1 if the ray was in that fuel already."""
     fuel, own_depth, depth, left_at_m = int(found[entry, 1]), 0.0, 0.0, -np.inf
     for i in range(entry):
@@ -181,7 +181,7 @@ def _run_end_m(found: Floats, count: int, entry: int, group: Ints, touching_m: f
 
 
 @small
-def _effective_fall(
+def effective_fall(
     scene: Scene, ground: Ground, rules: Rules, line: Line, edge_m: float, end_m: float
 ) -> tuple[float, float]:
     """The fall under a run of vegetation, and where its measurement ends."""
@@ -212,7 +212,7 @@ def probe(
     """Weigh all vegetation on a ray. Gives its worst score above `floor`, that setback, and its promise."""
     score_here, setback_here, promise_here = -np.inf, 0.0, 0.0
     clear_m = _clear_m(scene, wall, x, dx, dy)
-    count = _cross_vegetation(scene, wall, x, dx, dy) if clear_m >= wall.nearest_m else 0
+    count = cross_vegetation(scene, wall, x, dx, dy) if clear_m >= wall.nearest_m else 0
     if not count:
         return score_here, setback_here, promise_here
     line, found = line_of(wall, x, dx, dy), scene.crossings
@@ -224,11 +224,11 @@ def probe(
         setback_m = np.rint(edge_m * 100) / 100
         if found[i, 2] <= 0 or not may_matter(scene, ranking, wall, fuel, setback_m, limits_deg, floor):
             continue
-        end_m = _run_end_m(found, count, i, ranking.group, rules.touching_m)
+        end_m = run_end_m(found, count, i, ranking.group, rules.touching_m)
         if end_m < 0:
             continue
         end_m = min(end_m, max(rules.slope_reach_m, ranking.range_m[fuel]))
-        fall, end_m = _effective_fall(scene, ground, rules, line, edge_m, end_m)
+        fall, end_m = effective_fall(scene, ground, rules, line, edge_m, end_m)
         drop_m = height_m(ground, line, 0.0) - height_m(ground, line, edge_m)
         if math.isnan(fall + drop_m):
             scene.ground_missing[0] = True

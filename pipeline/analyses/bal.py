@@ -4,66 +4,92 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geo.arrays import Geometries, Ints, last_of_each, offsets
-from geo.facades import Facades, find_facades
+from geo.arrays import Bools, Floats, Ints, last_of_each, offsets
+from geo.facades import Facades
 from geo.frame import Frame
 from geo.search.ground import COARSE, FILLED
-from geo.search.surroundings import Surroundings, Survey
+from geo.search.rays import BY_SCORE
+from geo.search.surroundings import Surroundings
 from geo.search.walls import Found
-from physics.levels import UNRATED, shielded_level
-from pipeline.analyses.exposure import Columns, blank, rate_transects
-from pipeline.analyses.rankings import heat_ranking
+from physics.attack import setback_for_level_m
+from physics.levels import UNRATED, parse_level, shielded_level
+from pipeline.analyses.exposure import Columns, blank, rate_transects, transect_sites
+from pipeline.analyses.rankings import heat_ranking, shortfall_ranking
 from pipeline.flags import Flag, flag_where
+from pipeline.inputs.vegetation import Stand
 from pipeline.project.settings import Project
-from pipeline.tiles import Fuels
 
 UNASSESSED = Flag.no_geometry | Flag.no_vegetation_data | Flag.no_elevation
 _OF_THE_WALL = ("building", "facade_id", "azimuth_deg", "length_m", "flags")
 
 
 @dataclass(frozen=True)
-class Setting:
-    """What every tile of a run shares."""
-
-    project: Project
-    frame: Frame
-    survey: Survey
-
-
-@dataclass(frozen=True)
-class BuildingTile:
-    footprints: Geometries
-    flags: Ints
-    fuels: Fuels
-
-
-@dataclass(frozen=True)
 class Rated:
-    """A tile's results. Buildings are numbered as in the tile."""
+    """A tile's results, to which analyses add columns. Buildings are numbered as in the tile."""
 
     buildings: Columns
     facades: Columns
     walls: Facades
-    transects: np.ndarray
-    has_ground: bool
+    found: np.ndarray  # each facade's worst transects
+    transects: np.ndarray  # the one that governs it
+
+    @property
+    def starts(self) -> Ints:
+        """Each building's first facade."""
+        return offsets(self.walls.building, len(self.buildings["bal"]))[:-1]
+
+    @property
+    def assessed(self) -> Bools:
+        """By facade."""
+        return np.asarray(self.facades["exposure_bal"] != UNRATED)
 
 
-def rate_tile(tile: BuildingTile, setting: Setting) -> Rated:
-    project, fuels = setting.project, tile.fuels
-    walls = find_facades(tile.footprints, project.facades.merge_angle_deg, project.facades.merge_offset_m)
-    surroundings = Surroundings(setting.survey, fuels.outlines, fuels.bounds)
-    found = surroundings.worst(walls, heat_ranking(fuels.stands, project.physics.model))
-    facades, transects = rate_transects(found.transects, fuels.stands, project.physics, project.method)
-    facades |= _describe_walls(walls, setting.frame)
-    facades["flags"] |= tile.flags[walls.building] | _ground_flags(found, walls)
+def _as_built(building_level: Ints, walls: Facades, shielded: Ints) -> Ints:
+    level = building_level[walls.building]
+    return np.where(shielded == 1, shielded_level(level), level)
+
+
+def rate_buildings(
+    walls: Facades, flags: Ints, surroundings: Surroundings, stands: list[Stand], project: Project, frame: Frame
+) -> Rated:
+    found = surroundings.worst(walls, heat_ranking(stands, project.physics.model))
+    facades, transects = rate_transects(found.transects, stands, project.physics, project.method)
+    facades |= _describe_walls(walls, frame)
+    facades["flags"] |= flags[walls.building] | _ground_flags(found, walls)
     unassessed = facades["flags"] & UNASSESSED != 0
     blank(facades, unassessed, keep=_OF_THE_WALL)
     transects["fuel"][unassessed] = -1
     buildings = _worst_facades(facades, walls, transects)
-    level = buildings["bal"][walls.building]
-    facades["bal"] = np.where(facades["shielded"] == 1, shielded_level(level), level)
+    facades["bal"] = _as_built(buildings["bal"], walls, facades["shielded"])
     facades["flags"] |= buildings["flags"][walls.building] & UNASSESSED
-    return Rated(buildings, facades, walls, transects, surroundings.has_ground)
+    return Rated(buildings, facades, walls, found.transects, transects)
+
+
+def extra_setback_m(rated: Rated, surroundings: Surroundings, stands: list[Stand], project: Project) -> Floats:
+    """The most that any exposure falls short by, which need not be the governing one's shortfall."""
+    target, model = parse_level(project.target_bal), project.physics.model
+    above = rated.buildings["bal"] > target
+    extra_m = np.where(rated.buildings["bal"] == UNRATED, np.nan, 0.0)
+    if above.any():
+        shortest = surroundings.worst(rated.walls.select(above), shortfall_ranking(stands, model, target)).transects
+        facades = np.flatnonzero(above[rated.walls.building])
+        transects = np.column_stack([shortest[:, BY_SCORE], rated.transects[facades]])
+        building = np.broadcast_to(rated.walls.building[facades, None], transects.shape)[transects["fuel"] >= 0]
+        sites = transect_sites(stands, transects := transects[transects["fuel"] >= 0])
+        needed_m = setback_for_level_m(sites, target, model, project.method)
+        if np.isnan(needed_m).any():
+            needed_m = np.where(np.isnan(needed_m), setback_for_level_m(sites, target, model), needed_m)
+        np.maximum.at(extra_m, building, np.ceil((needed_m - transects["setback_m"]) * 10) / 10)
+    return extra_m
+
+
+def add_current_level(rated: Rated, found: np.ndarray, stands: list[Stand], project: Project) -> None:
+    """Method 1 has no table for young fuel, so only Method 2 can lower the level."""
+    now = rate_transects(found, stands, project.physics, 2)[0]["bal_method2"]
+    mature = rated.facades["exposure_bal"]
+    own = np.where(now < rated.facades["bal_method2"], np.minimum(now, mature), mature)
+    rated.buildings["bal_current"] = worst_level(own, rated.starts)
+    rated.facades["bal_current"] = _as_built(rated.buildings["bal_current"], rated.walls, rated.facades["shielded"])
 
 
 def _describe_walls(walls: Facades, frame: Frame) -> Columns:

@@ -11,7 +11,8 @@ from typer import Argument, Option
 from pipeline.cli.options import Direct, Fdi, Region, Settings, Workers
 
 if TYPE_CHECKING:
-    from pipeline.stages import Progress, Summary
+    from pipeline.stages import Summary
+    from pipeline.work.jobs import Progress
 
 
 def demo(
@@ -111,5 +112,17 @@ def describe(summary: "Summary") -> str:
     if summary.flags:
         lines += ["Buildings flagged"]
         lines += [f"  {name:<22}{count:>8,}  {MEANINGS[Flag[name]]}" for name, count in summary.flags.items()]
+    if losses := summary.losses:
+        lines += [
+            "If a fire arrives and nobody fights it: {expected:,.0f} buildings lost ({low:,.0f} to {high:,.0f}), "
+            "{from_bushfire:,.0f} of them to the bushfire itself".format(**losses)
+        ]
+    if "bal_zones" in summary.rows:
+        lines += [f"{summary.rows['bal_zones']:,} zones"]
+    if summary.tiles["reused"] or any(summary.changes.values()):
+        lines += [
+            "Since the last run: {rose:,} rose, {fell:,} fell, {other:,} other changes; ".format(**summary.changes)
+            + "{computed:,} tiles computed, {reused:,} reused".format(**summary.tiles)
+        ]
     lines += ["A mapped level is a desktop estimate, not a certified assessment.", f"Results: {summary.path}"]
     return "\n".join(lines)

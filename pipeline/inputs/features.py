@@ -82,7 +82,8 @@ def as_buildings(layer: Layer, id_columns: list[str] | None, frame: Frame) -> Fe
 def as_areas(layer: Layer, id_columns: list[str] | None, frame: Frame) -> Features:
     shapes.refuse_too_detailed(layer.geometry, layer.fids, MOST_POLYGON_VERTICES, layer.label)
     geometry, repaired = shapes.repaired(layer.geometry)
-    geometry = shapes.multipolygons(geometry)
+    other = ~np.isin(shapely.get_type_id(geometry), (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON))
+    geometry[other] = shapes.multipolygons(geometry[other])
     if shapely.is_missing(geometry).all():
         raise InputError(f"{layer.label} holds no polygons. Choose a layer that does.")
     return _features(layer, id_columns, _placed(layer, geometry, frame), repaired)

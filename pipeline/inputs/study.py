@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 import shapely
 from pyproj import CRS
 
@@ -13,10 +14,14 @@ from geo.frame import Frame, move_points
 from geo.read.dem import Dem
 from geo.read.vectors import Layer, require_file
 from geo.search.surroundings import Survey
+from pipeline.inputs.construction import read_construction
 from pipeline.inputs.features import Features, as_areas, as_buildings, open_source
+from pipeline.inputs.fuel_changes import FuelChanges, changed, read_fuel_changes, regrown
 from pipeline.inputs.vegetation import Vegetation, as_vegetation, open_vegetation, with_exclusions
+from pipeline.inputs.yard import Yard, read_yard
 from pipeline.project.loading import expand
 from pipeline.project.settings import Project, Source
+from pipeline.work.digests import digest_of
 
 # Vegetation is read this far round the sites, so that a statewide map need not be cut first.
 READ_MARGIN_M = 1500.0
@@ -33,6 +38,13 @@ class Study:
     vegetation: Vegetation
     buildings: Features | None
     parcels: Features | None
+    boundary: Features | None
+    read: Bounds  # the box in which vegetation was read
+    vegetation_digest: str  # before any fuel change
+    changes: FuelChanges | None  # those made by `as_of`
+    current: Vegetation | None  # with burnt fuel as it now is; None where nothing is burnt
+    construction: pa.Table | None
+    yard: Yard
 
 
 def input_files(project: Project) -> dict[str, list[str]]:
@@ -53,10 +65,11 @@ class Sites:
     dem: Dem
     buildings: Features | None
     parcels: Features | None
+    boundary: Features | None
 
     @property
     def lead(self) -> Features | None:
-        return self.buildings or self.parcels
+        return self.buildings or self.parcels or self.boundary
 
     @cached_property
     def geometry(self) -> Geometries:
@@ -84,7 +97,8 @@ def read_sites(project: Project) -> Sites:
     dem = Dem.open(input_files(project)["dem"], project.dem.layer, project.dem.crs, project.dem.z_unit)
     building_layer = open_source(project.buildings) if project.buildings else None
     parcel_layer = open_source(project.parcels) if project.parcels else None
-    if lead := building_layer or parcel_layer:
+    boundary_layer = open_source(project.boundary) if project.boundary else None
+    if lead := building_layer or parcel_layer or boundary_layer:
         frame = Frame.around(lead.geometry, lead.crs, lead.label)
     else:
         frame = Frame.around(dem.grid.outline(), dem.grid.crs, dem.label)
@@ -93,16 +107,16 @@ def read_sites(project: Project) -> Sites:
         buildings = as_buildings(building_layer, project.buildings.id, frame)
     if parcel_layer and project.parcels:
         parcels = as_areas(parcel_layer, project.parcels.id, frame)
-    sites = Sites(frame, dem, buildings, parcels)
+    sites = Sites(frame, dem, buildings, parcels, as_areas(boundary_layer, None, frame) if boundary_layer else None)
     sites.require_near(dem.label, dem.outlines(frame), 0)
-    if parcels:
-        sites.require_near(parcels.layer.label, parcels.geometry, _PARCELS_APART_M)
+    for areas in filter(None, (parcels, sites.boundary)):
+        sites.require_near(areas.layer.label, areas.geometry, _PARCELS_APART_M)
     return sites
 
 
 def read_vegetation_map(project: Project, sites: Sites) -> tuple[Layer, Geometries | None, Bounds]:
     """The part of the map round the sites, its outline if it is a raster, and the box that was read."""
-    covered = np.concatenate([sites.geometry, sites.parcels.geometry if sites.parcels else []])
+    covered = np.concatenate([sites.geometry, *(areas.geometry for areas in (sites.parcels, sites.boundary) if areas)])
     for margin_m in (READ_MARGIN_M, _VEGETATION_APART_M):
         read = grown(tuple(shapely.total_bounds(covered)), margin_m)
         layer, outline = open_vegetation(project.vegetation, (read, sites.frame.crs))
@@ -119,6 +133,9 @@ def read_study(project: Project) -> Study:
     if not len(vegetation.polygons):
         raise InputError(f"{layer.label} holds no polygons. Choose a layer that does, or a classified raster.")
     sites.require_near(layer.label, vegetation.polygons, 0 if vegetation.is_raster else _VEGETATION_APART_M)
+    digest = digest_of(vegetation.polygons, vegetation.source_value)
+    changes = read_fuel_changes(project, frame, read)
+    vegetation = changed(vegetation, changes, project) if changes else vegetation
     if project.vegetation.exclusions:
         standing = sites.buildings.geometry if sites.buildings else np.empty(0, dtype=object)
         vegetation = with_exclusions(vegetation, standing, read, project.vegetation.touching_m)
@@ -136,4 +153,20 @@ def read_study(project: Project) -> Study:
         touching_m=project.vegetation.touching_m,
     )
     crs = (sites.lead.layer.crs if sites.lead else layer.crs).to_2d()
-    return Study(project, frame, crs, survey, vegetation, sites.buildings, sites.parcels)
+    current = regrown(vegetation, changes, project) if changes else None
+    construction = read_construction(sites.buildings, project) if sites.buildings else None
+    layers = (sites.buildings, sites.parcels, sites.boundary)
+    return Study(
+        project,
+        frame,
+        crs,
+        survey,
+        vegetation,
+        *layers,
+        read,
+        digest,
+        changes,
+        current,
+        construction,
+        read_yard(project, frame, read),
+    )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -27,12 +28,12 @@ NO_FUEL = -1
 _USUAL_FIELDS = ("class", "vegetation")
 
 
-@dataclass(frozen=True)
-class Stand:
+class Stand(NamedTuple):
     """A fuel in its weather: all that tells one polygon's fire from another's."""
 
     fuel: Fuel
     fdi: float
+    exclusion: int = COUNTED
 
 
 @dataclass(frozen=True)
@@ -46,24 +47,17 @@ class Vegetation:
     exclusion: Ints
     off_map: Geometries  # round a raster
     is_raster: bool
+    extent: Bounds
 
-    @property
-    def counted(self) -> Bools:
-        return (self.stand != NO_FUEL) & (self.exclusion == COUNTED)
+    def recut(self, polygons: Geometries, rows: Ints) -> "Vegetation":
+        """Other polygons, each with the values of one of these."""
+        per_row = {name: getattr(self, name)[rows] for name in ("source_value", "class_name", "stand", "exclusion")}
+        return replace(self, polygons=polygons, **per_row)
 
     @cached_property
     def unmapped(self) -> Geometries:
         """Ground of which the map says nothing."""
         return np.concatenate([self.polygons[self.class_name == UNMAPPED], self.off_map])
-
-    @cached_property
-    def extent(self) -> Bounds:
-        left, bottom, right, top = shapely.total_bounds(self.polygons)
-        return left, bottom, right, top
-
-    @cached_property
-    def tree(self) -> shapely.STRtree:
-        return shapely.STRtree(self.polygons)
 
 
 def open_vegetation(source: VegetationSource, within: tuple[Bounds, CRS]) -> tuple[Layer, Geometries | None]:
@@ -106,7 +100,7 @@ def _stands(layer: Layer, class_name: np.ndarray, project: Project) -> tuple[lis
     return stands, stand
 
 
-def _polygons(layer: Layer, burns: Bools, frame: Frame) -> tuple[Geometries, Ints]:
+def placed_polygons(layer: Layer, burns: Bools, frame: Frame) -> tuple[Geometries, Ints]:
     shapes.refuse_too_detailed(layer.geometry, layer.fids, MOST_POLYGON_VERTICES, layer.label)
     thin = burns & np.isin(shapely.get_dimensions(layer.geometry), (shapes.POINT, shapes.LINE))
     if (thin := thin & ~shapely.is_empty(layer.geometry)).any():
@@ -129,7 +123,7 @@ def as_vegetation(layer: Layer, outline: Geometries | None, project: Project, fr
     field = None if outline is not None else '" or "'.join(fields)
     class_name = np.array(classify(values, index, source, project.physics, layer.label, field), dtype=object)[index]
     stands, stand = _stands(layer, class_name, project)
-    polygons, rows = _polygons(layer, stand != NO_FUEL, frame)
+    polygons, rows = placed_polygons(layer, stand != NO_FUEL, frame)
     # An order of their own, so that no result depends on the file's.
     order = np.lexsort((stand[rows], shapely.area(polygons), *shapely.bounds(polygons).T))
     polygons, rows = polygons[order], rows[order]
@@ -146,6 +140,7 @@ def as_vegetation(layer: Layer, outline: Geometries | None, project: Project, fr
         exclusion,
         off_map,
         outline is not None,
+        tuple(shapely.total_bounds(polygons)) if len(polygons) else (0, 0, 0, 0),
     )
 
 

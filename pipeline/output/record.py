@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,28 +9,39 @@ from typing import Any
 
 import pyarrow as pa
 
+from geo.read.rasters import is_raster, opened
 from geo.read.vectors import is_remote
-from physics import LEVELS
 from pipeline import __version__
 from pipeline.inputs.study import input_files
-from pipeline.output.geopackage import FORMAT_VERSION
-from pipeline.output.tables import ResultLayer, result_table
+from pipeline.output.columns import FORMAT_VERSION
+from pipeline.output.tables import result_table
 from pipeline.project.loading import map_paths, relative_to
 from pipeline.project.settings import Project
 
-NOT_ASSESSED = "not assessed"
+NOT_READ = "remote: not read"
 _LARGEST_HASHED_BYTES = 2**31
-_PARTS = {".shp": (".shp", ".shx", ".dbf", ".prj", ".cpg"), ".tab": (".tab", ".dat", ".map", ".id")}
+_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".mid", ".tfw", ".hdr")
 
 
 def checksum(path: str) -> str:
-    """The SHA-256 of a file, or of the files of a folder, shapefile or TAB in order of name."""
+    """The SHA-256 of a file, or of all the files that make up a dataset, in order of name."""
     if is_remote(path):
-        return "remote: not read"
+        return NOT_READ
     main = Path(path)
     files = [file for file in main.rglob("*") if file.is_file()] if main.is_dir() else [main]
-    if parts := _PARTS.get(main.suffix.lower()):
-        files = [file for file in main.parent.iterdir() if file.stem == main.stem and file.suffix.lower() in parts]
+    if main.suffix.lower() == ".vrt":
+        if not is_raster(path):
+            return NOT_READ
+        with opened(path) as raster:
+            parts = [checksum(part) for part in raster.files if Path(part) != main]
+        return (
+            NOT_READ if NOT_READ in parts else hashlib.sha256(main.read_bytes() + "".join(parts).encode()).hexdigest()
+        )
+    # Files beside it can hold its attributes, its CRS, or edits that a GIS has not yet merged.
+    beside = [main.with_suffix(case(suffix)) for suffix in _PARTS for case in (str.lower, str.upper)]
+    beside += [main.with_name(main.name + ending) for ending in ("-wal", ".aux.xml")]
+    own_parts = main.suffix.lower() not in (".gpkg", ".geojson", ".fgb", ".parquet", ".csv", ".zip")
+    files += {file.resolve() for file in beside[0 if own_parts else -2 :] if file.is_file() and file.stat().st_size}
     if (size := sum(file.stat().st_size for file in files)) > _LARGEST_HASHED_BYTES:
         return f"too large to hash: {size} bytes, changed {datetime.fromtimestamp(main.stat().st_mtime, UTC)}"
     digest = hashlib.sha256()
@@ -50,17 +60,6 @@ def checksums(project: Project) -> dict[str, dict[str, str]]:
     }
 
 
-def count_results(layers: Mapping[str, ResultLayer]) -> dict[str, dict[str, int]]:
-    levels, flags = dict.fromkeys([*LEVELS, NOT_ASSESSED], 0), Counter[str]()
-    if buildings := layers.get("bal_buildings"):
-        for tally in buildings.table["bal"].value_counts().to_pylist():
-            levels[tally["values"] or NOT_ASSESSED] = tally["counts"]
-        for tally in buildings.table["flags"].value_counts().to_pylist():
-            flags.update(dict.fromkeys(filter(None, tally["values"].split(";")), tally["counts"]))
-    rows = {name: len(layer.table) for name, layer in layers.items()}
-    return {"rows": rows, "levels": levels, "flags": dict(flags.most_common())}
-
-
 def recorded_settings(project: Project) -> dict[str, Any]:
     folder = Path(project.output.path).parent
     settings = project.model_dump(mode="json") | {"model": project.physics.model.model_dump(mode="json")}
@@ -68,20 +67,32 @@ def recorded_settings(project: Project) -> dict[str, Any]:
     return recorded
 
 
-def run_row(
-    run_id: int, project: Project, inputs: Mapping[str, Any], counts: Mapping[str, Any], warnings: Sequence[str]
-) -> pa.Table:
+def run_record(
+    last: Mapping[str, Any] | None,
+    project: Project,
+    sums: Mapping[str, Any],
+    digests: Mapping[str, Any],
+    warnings: Sequence[str],
+) -> dict[str, Any]:
+    """A row of bal_runs, all but its counts."""
     documents = {
         "settings": recorded_settings(project),
-        "input_checksums": inputs,
-        "counts": counts,
+        "input_checksums": sums,
+        "input_digests": digests,
         "warnings": warnings,
     }
-    row = {
-        "run_id": run_id,
+    return {
+        "run_id": last["run_id"] + 1 if last else 1,
         "time": datetime.now(UTC),
         "balmap_version": __version__,
         "format_version": FORMAT_VERSION,
         **{name: json.dumps(value, ensure_ascii=False) for name, value in documents.items()},
     }
-    return result_table("bal_runs", {name: [value] for name, value in row.items()})
+
+
+def run_table(record: Mapping[str, Any], counts: Mapping[str, Any]) -> pa.Table:
+    return result_table("bal_runs", {name: [value] for name, value in {**record, "counts": json.dumps(counts)}.items()})
+
+
+def document(record: Mapping[str, Any], name: str) -> Any:
+    return json.loads(record[name])

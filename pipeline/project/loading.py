@@ -12,12 +12,14 @@ from typing import Any
 from geo.errors import InputError
 from geo.read.text import read_text
 from physics import Preset, load_preset
+from physics.glass import Pane, glazing
 from physics.presets import Fuel, Model
 from pipeline.project.faults import blamed_on
 from pipeline.project.settings import Project
 
 LARGEST_PROJECT_BYTES = 2_000_000
-_PATH_SETTING = re.compile(r"""\bpath\s*=\s*(\[(?:"[^"\n]*"|[^\]"])*\]|"[^"\n]*")""")
+_PATH_KEYS, _USERS_KEYS = ("path", "heat_raster"), ("classes", "kinds")
+_PATH_SETTING = re.compile(r"""\b(?:path|heat_raster)\s*=\s*(\[(?:"[^"\n]*"|[^\]"])*\]|"[^"\n]*")""")
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u00a0", "\"\"'' ")
 
 Overrides = Mapping[str, Any]
@@ -88,7 +90,11 @@ def map_paths(settings: Any, change: Callable[[str], str]) -> Any:
         return change(text) if text and "://" not in text and not text.startswith("/vsi") else value
 
     return {
-        key: changed(value) if key == "path" else value if key == "classes" else map_paths(value, change)
+        key: changed(value)
+        if key in _PATH_KEYS and not isinstance(value, dict)
+        else value
+        if key in _USERS_KEYS
+        else map_paths(value, change)
         for key, value in settings.items()
     }
 
@@ -134,7 +140,13 @@ def load_project(
     with blamed_on(label, Project):
         project = Project(**resolved(settings, folder))
         _ = project.design_fdi
-    checked_preset(label, project.preset, project.model, project.fuels)
+    preset = checked_preset(label, project.preset, project.model, project.fuels)
+    with blamed_on(f"{label}, [stochastic]"):
+        _ = project.uncertainty
+    with blamed_on(f"{label}, [regrowth.rate_per_year]"):
+        _ = [preset.fuel(name) for name in project.regrowth.rate_per_year]
+    with blamed_on(label, Pane, "ignition.glass"):
+        glazing("single", **project.ignition.glass)
     return project
 
 

@@ -7,10 +7,13 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from physics import LEVELS, Preset, load_preset, region_fdi
-from physics.levels import parse_level
+from physics.ignition.threats import FlameModel
+from physics.levels import FLAME_ZONE, LOW, parse_level
 from physics.sites import HIGHEST_FDI
+from physics.uncertainty import Uncertainty
+from pipeline.project.uncertain import read_uncertainty
 
-Analysis = Literal["zones"]
+Analysis = Literal["zones", "stochastic", "ignition", "spread", "treatment"]
 
 
 def _as_list(value: Any) -> Any:
@@ -22,8 +25,8 @@ def _as_crs(value: Any) -> Any:
 
 
 def _as_level(value: Any) -> str:
-    if (level := parse_level(value)) < 0:
-        raise ValueError(f"choose from {', '.join(LEVELS)}")
+    if not LOW < (level := parse_level(value)) < FLAME_ZONE:
+        raise ValueError(f"choose from {', '.join(LEVELS[1:-1])}")
     return LEVELS[level]
 
 
@@ -50,15 +53,21 @@ class Source(Section):
     encoding: str | None = None
 
 
-class BuildingColumns(Section):
-    """The input column that holds each optional attribute, where it has another name."""
-
-    built_to_bal: str | None = None
-
-
 class BuildingsSource(Source):
     id: Names | None = None
-    columns: BuildingColumns = BuildingColumns()
+    columns: dict[str, str] = {}  # the input column of each optional attribute, where it has another name
+    defaults: dict[str, Any] = {}
+
+
+class FuelChangesSource(Source):
+    change: str = "change"
+    date: str = "date"
+    default_change: str | None = None
+
+
+class ThreatsSource(Source):
+    kind: str = "kind"
+    kinds: dict[str, str] = {}
 
 
 class ParcelsSource(Source):
@@ -119,6 +128,63 @@ class FacadeMerging(Section):
     merge_offset_m: Number = Field(default=0.3, ge=0.002, le=5)
 
 
+class Zones(Section):
+    cell_m: Number | None = Field(default=None, ge=0.5, le=32)
+    heat_raster: Output | None = None
+    front_width_m: Number = Field(default=100, ge=1, le=500)
+
+    @field_validator("heat_raster", mode="before")
+    @classmethod
+    def _as_section(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str) else value
+
+
+class Stochastic(Section):
+    safety_level: Number = Field(default=0.95, ge=0.5, le=0.999)
+    draws: int = Field(default=256, ge=64, le=16_384)
+    seed: int = Field(default=0, ge=0)
+    inputs: dict[str, Any] = {}
+    fuels: dict[str, dict[str, Any]] = {}
+
+
+class SidingFit(Section):
+    """A cladding by its flux-time product, as a cone calorimeter fit gives it."""
+
+    critical_kw_m2: Number = Field(ge=0, le=100)
+    exponent: Number = Field(ge=1, le=3)
+    flux_time_product: Number = Field(gt=0)
+
+
+class Ignition(Section):
+    flames: FlameModel = FlameModel()
+    ember_exposure: Literal["mapped", "worst"] = "mapped"
+    ember_reach_m: Number = Field(default=1500, ge=60, le=1500)
+    window_share: Number = Field(default=0.15, ge=0, le=1)
+    glass: dict[str, float] = {}
+    sidings: dict[str, SidingFit] = {}
+
+
+class Spread(Section):
+    trials: Literal[256, 1024, 4096, 16_384] = 1024
+    seed: int = Field(default=0, ge=0)
+    wind_from_deg: Number | None = Field(default=None, ge=0, le=360)
+    ember_sector_deg: Number = Field(default=120, gt=0, le=360)
+    party_wall_chance: Number = Field(default=0.5, ge=0, le=1)
+    sprinkler_success: Number = Field(default=0.9, ge=0, le=1)
+    shed_below_m2: Number = Field(default=30, ge=0)
+    point_width_m: Number = Field(default=12, gt=0, le=100)
+
+
+class Treatment(Section):
+    length_m: Number = Field(default=200, ge=100, le=1000)
+    depth_m: Number = Field(default=20, ge=1, le=100)
+
+
+class Regrowth(Section):
+    left_after_burn: Number = Field(default=0.2, ge=0.01, le=1)
+    rate_per_year: dict[str, Annotated[Number, Field(gt=0, le=20)]] = {}
+
+
 class Project(Section):
     fdi: Number | None = Field(default=None, ge=1, le=HIGHEST_FDI)
     region: str | None = None
@@ -129,13 +195,29 @@ class Project(Section):
     analyses: Annotated[list[Analysis], BeforeValidator(_as_list)] = list(get_args(Analysis))
     as_of: date = Field(default_factory=date.today)
     tile_size_m: Number = Field(default=2000, ge=10)
+    target_bal: Level = "BAL-29"
+    zones: Zones = Zones()
+    stochastic: Stochastic = Stochastic()
+    ignition: Ignition = Ignition()
+    spread: Spread = Spread()
+    treatment: Treatment = Treatment()
+    regrowth: Regrowth = Regrowth()
     slope: Slope = Slope()
     facades: FacadeMerging = FacadeMerging()
     buildings: BuildingsSource | None = None
     vegetation: VegetationSource
     dem: DemSource
     parcels: ParcelsSource | None = None
+    boundary: Source | None = None
+    fuel_changes: FuelChangesSource | None = None
+    threats: ThreatsSource | None = None
+    windows: Source | None = None
     output: Output = Output()
+
+    @field_validator("analyses")
+    @classmethod
+    def _with_what_they_need(cls, chosen: list[str]) -> list[str]:
+        return [name for name in get_args(Analysis) if name in chosen or (name == "ignition" and "spread" in chosen)]
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -155,3 +237,9 @@ class Project(Section):
     @cached_property
     def physics(self) -> Preset:
         return load_preset(self.preset, model=self.model, fuels=self.fuels)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return read_uncertainty(
+            self.physics, self.model, self.stochastic.inputs, self.stochastic.fuels, self.stochastic.seed
+        )

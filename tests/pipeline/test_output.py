@@ -15,7 +15,7 @@ import pyogrio
 import pytest
 
 import pipeline
-from pipeline.output import geopackage
+from pipeline.output import places
 from tests.scenes import HOUSE, ROOT, Result, Scene, north
 
 
@@ -125,11 +125,11 @@ def test_a_gis_that_has_the_file_open_sees_the_new_results(scene):
 
 
 def test_a_gis_in_the_middle_of_an_edit_costs_nothing(scene, balmap, monkeypatch):
-    monkeypatch.setattr(geopackage, "BUSY_WAIT_S", 0.2)
+    monkeypatch.setattr(places, "BUSY_WAIT_S", 0.2)
     with held_open(scene.out, "BEGIN IMMEDIATE"):
-        assert balmap("run", scene.file, "--direct", "--set", "fdi=40").refused("locked", "bal.unsaved.gpkg")
+        assert balmap("run", scene.file, "--direct", "--set", "fdi=40").refused("locked")
     assert state(scene) == ("BAL-29", 1, "mine")
-    assert geopandas.read_file(scene.folder / "bal.unsaved.gpkg", layer="bal_buildings").bal[0] == "BAL-12.5"
+    assert pipeline.assess(scene.file, overrides={"fdi": 40}).tiles == {"computed": 0, "reused": 1}
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
@@ -153,7 +153,7 @@ class TestMishaps:
         pipeline.assess(scene.file, overrides={"fdi": 40})
         assert state(scene) == ("BAL-12.5", 2, "mine")
 
-    @pytest.mark.parametrize("step", ["geopackage._stage", "splice.replace_layers"])
+    @pytest.mark.parametrize("step", ["geopackage._stage", "splice.merge"])
     def test_the_disk_fills(self, scene, step):
         done = in_process(
             scene,

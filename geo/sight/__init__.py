@@ -1,0 +1,1 @@
+"""What a point on a wall can see: burning vegetation, and other buildings."""

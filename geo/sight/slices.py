@@ -1,0 +1,167 @@
+"""The view from points on walls, cut into upright slices: the fuel in each, and what hides it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from geo.arrays import Floats, Ints
+from geo.frame import Frame
+from geo.search.compiling import inner, kernel
+from geo.search.edges import Edges
+from geo.search.framing import Axes, Space, dem_line, edges_round, in_frame, set_vegetation
+from geo.search.ground import Ground, height_m, pixel_frames
+from geo.search.rays import Rules, Scene, Wall, cross_vegetation, effective_fall, line_of, round_slope, run_end_m
+from geo.search.surroundings import Surroundings
+
+# One run of fuel in one slice. Heights are above the ground at the wall. Each shade is the top of what
+# stands highest before the fuel, as seen from eye level: a building, and the ground itself.
+SIGHTING = np.dtype(
+    [
+        ("point", "i8"),
+        ("slice", "i8"),
+        ("fuel", "i8"),
+        ("distance_m", "f8"),
+        ("depth_m", "f8"),
+        ("slope_deg", "f8"),
+        ("base_m", "f8"),
+        ("building_at_m", "f8"),
+        ("building_top_m", "f8"),
+        ("crest_at_m", "f8"),
+        ("crest_top_m", "f8"),
+    ]
+)
+_MOST_RUNS = 12
+_CHUNK_SIGHTINGS = 200_000
+_EYE_M = 1.5
+_CREST_STEP_M = 6.0
+_NEAREST_M = 0.05
+
+
+class Obstacles(NamedTuple):
+    """Buildings, as edges whose "fuel" is the building's number."""
+
+    edges: Edges
+    height_m: Floats
+
+
+class _View(NamedTuple):
+    scene: Scene
+    space: Space
+    edges: Edges
+    ground: Ground
+    rules: Rules
+    reach_m: Floats  # by fuel
+    group: Ints
+    obstacles: Obstacles
+    obstacle_space: Space
+    walls: Floats  # the obstacles that face the point in hand: x1, y1, x2, y2, height
+
+
+def sightings(
+    surroundings: Surroundings, group: Ints, obstacles: Obstacles, points: Floats, slices: int, missing: np.ndarray
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Sightings for each run of points (x, y, and the outward normal), nearest first in each slice.
+
+    Marks in `missing` the points for which the DEM lacks ground.
+    """
+    survey = surroundings.survey
+    reach_m, walls = np.full(len(group), survey.reach_m), np.empty((5, len(obstacles.edges.xy) + 2))
+    parts = (surroundings.edges, surroundings.ground, survey.rules(), reach_m, group, obstacles)
+    view = _View(*surroundings.scene(), *parts, Space.for_edges(obstacles.edges), walls)
+    scale = Frame.scale(points[:, 0])
+    frames = pixel_frames(survey.dem, points[:, :2], scale, survey.crs)
+    out, first = np.empty(_CHUNK_SIGHTINGS + slices * _MOST_RUNS, SIGHTING), 0
+    while first < len(points):
+        last, count = _look(view, np.ascontiguousarray(points), scale, frames, slices, first, out, missing)
+        yield slice(first, last), out[:count]
+        first = last
+
+
+@inner
+def _set_obstacles(view: _View, axes: Axes, reach_m: float) -> int:
+    edges, walls, kept = view.obstacles.edges, view.walls, 0
+    for n in range(edges_round(edges, view.obstacle_space, axes.x, axes.y, axes.x, axes.y, reach_m * axes.scale)):
+        e = view.obstacle_space.nearby[n]
+        ax, ay = in_frame(axes, edges.xy[e, 0], edges.xy[e, 1])
+        bx, by = in_frame(axes, edges.xy[e, 2], edges.xy[e, 3])
+        if (ay > 0 or by > 0) and ax * by - ay * bx < 0:
+            walls[0, kept], walls[1, kept], walls[2, kept], walls[3, kept] = ax, ay, bx, by
+            walls[4, kept] = view.obstacles.height_m[edges.fuel[e]]
+            kept += 1
+    return kept
+
+
+@inner
+def _look_along(view: _View, wall: Wall, dx: float, dy: float, out: np.ndarray, at: int) -> int:
+    """Add one slice's sightings at `at`. Gives how many, or -1 if ground is missing."""
+    count = cross_vegetation(view.scene, wall, 0.0, dx, dy)
+    line, found, walls, added = line_of(wall, 0.0, dx, dy), view.scene.crossings, view.walls, 0
+    foot_m = height_m(view.ground, line, 0.0) if count else 0.0
+    for i in range(count):
+        end_m = run_end_m(found, count, i, view.group, view.rules.touching_m) if found[i, 2] > 0 else -1.0
+        if end_m < 0 or added == _MOST_RUNS:
+            continue
+        edge_m, row = max(found[i, 0], _NEAREST_M), out[at + added]
+        fall, _ = effective_fall(view.scene, view.ground, view.rules, line, found[i, 0], min(end_m, wall.reach_m))
+        row["fuel"], row["distance_m"], row["depth_m"] = int(found[i, 1]), edge_m, max(end_m - edge_m, _NEAREST_M)
+        row["slope_deg"], row["base_m"] = round_slope(fall), height_m(view.ground, line, edge_m) - foot_m
+        if math.isnan(fall + row["base_m"]):
+            return -1
+        row["crest_at_m"], row["crest_top_m"] = edge_m, row["base_m"]
+        row["building_at_m"], row["building_top_m"] = edge_m, row["base_m"]
+        for step in range(1, int(edge_m / _CREST_STEP_M) + 1):
+            at_m = step * _CREST_STEP_M
+            top_m = height_m(view.ground, line, at_m) - foot_m
+            if (top_m - _EYE_M) * row["crest_at_m"] > (row["crest_top_m"] - _EYE_M) * at_m:
+                row["crest_at_m"], row["crest_top_m"] = at_m, top_m
+        for w in range(wall.blockers):
+            side_a, side_b = dx * walls[1, w] - dy * walls[0, w], dx * walls[3, w] - dy * walls[2, w]
+            if side_a > 0 >= side_b:
+                at_m = (walls[0, w] * walls[3, w] - walls[1, w] * walls[2, w]) / (side_b - side_a)
+                if 0 < at_m < edge_m - _NEAREST_M:
+                    top_m = height_m(view.ground, line, at_m) - foot_m + walls[4, w]
+                    if (top_m - _EYE_M) * row["building_at_m"] > (row["building_top_m"] - _EYE_M) * at_m:
+                        row["building_at_m"], row["building_top_m"] = at_m, top_m
+        added += 1
+    return added
+
+
+@kernel
+def _look(
+    view: _View,
+    points: Floats,
+    scale: Floats,
+    frames: Floats,
+    slices: int,
+    first: int,
+    out: np.ndarray,
+    missing: np.ndarray,
+) -> tuple[int, int]:
+    count, reach_m = 0, view.reach_m[0] if len(view.reach_m) else 0.0
+    for p in range(first, len(points)):
+        if count > _CHUNK_SIGHTINGS:
+            return p, count
+        x, y, along_x, along_y = points[p, 0], points[p, 1], points[p, 3], -points[p, 2]
+        axes = Axes(x, y, along_x, along_y, scale[p])
+        near = edges_round(view.edges, view.space, x, y, x, y, reach_m * scale[p])
+        edges, cuts, nearest_m = set_vegetation(
+            view.scene, view.reach_m, view.edges, view.space, near, axes, 1e-9, reach_m
+        )
+        if math.isinf(nearest_m):
+            continue
+        along, outward = (
+            dem_line(frames[p], 0.0, 0.0, along_x, along_y),
+            dem_line(frames[p], 0.0, 0.0, -along_y, along_x),
+        )
+        obstacles = _set_obstacles(view, axes, reach_m)
+        wall = Wall(1e-9, reach_m, nearest_m, edges, obstacles, cuts, along, outward, (0.0, 0.0, 0.0, 0.0))
+        for s in range(slices):
+            angle = math.pi * ((s + 0.5) / slices - 0.5)
+            added = _look_along(view, wall, math.sin(angle), math.cos(angle), out, count)
+            missing[p] |= added < 0
+            for _ in range(added):
+                out[count]["point"], out[count]["slice"] = p - first, s
+                count += 1
+    return len(points), count

@@ -1,0 +1,73 @@
+"""Contours of fields as clean polygons, and joining them across tiles."""
+
+from itertools import pairwise
+
+import contourpy
+import numpy as np
+import shapely
+
+from geo.arrays import Floats, Geometries
+from geo.shapes import polygon_parts
+from geo.zones.lattice import TILE_CELLS, Lattice
+
+
+def inside(field: Floats, lattice: Lattice) -> shapely.Geometry:
+    """Where a field is negative."""
+    # A value of exactly zero would put a contour through a node, where rings can touch.
+    nudged = np.where(np.abs(field) < 0.005, np.copysign(0.005, field), field)
+    tracer = contourpy.contour_generator(*lattice.axes(), nudged, fill_type="ChunkCombinedOffsetOffset")
+    (xy,), (ring_starts,), (polygon_starts,) = tracer.filled(-np.inf, 0)  # type: ignore[misc]
+    if xy is None:
+        return shapely.MultiPolygon()
+    starts = (np.asarray(ring_starts, np.int64), np.asarray(polygon_starts, np.int64))
+    # Rounded, so that two tiles put a crossing of their border at exactly the same point.
+    area = shapely.multipolygons(shapely.from_ragged_array(shapely.GeometryType.POLYGON, xy.round(5), starts))
+    return area if area.is_valid else shapely.make_valid(area, method="structure", keep_collapsed=False)
+
+
+def areal(geometry: shapely.Geometry) -> shapely.Geometry:
+    """Without the lines and points that an overlay leaves where edges meet."""
+    return shapely.multipolygons(polygon_parts(np.array([geometry]))[0]) or shapely.MultiPolygon()
+
+
+def nested_bands(fields: Floats, lattice: Lattice, area: shapely.Geometry) -> list[shapely.Geometry]:
+    """The parts of an area outside the first field's contour, then between each and the next, then inside the last."""
+    fields = fields.copy()
+    for inner in reversed(range(1, len(fields))):
+        fields[inner - 1] = np.minimum(fields[inner - 1], fields[inner] - 0.02)
+    contours = [shapely.box(*lattice.bounds), *(inside(field, lattice) for field in fields)]
+    bands = [
+        *(areal(outer.difference(inner)) for outer, inner in pairwise(contours)),
+        contours[-1],
+    ]
+    return [areal(band.intersection(area)) for band in bands]
+
+
+def join_across_tiles(pieces: Geometries, cell_m: float) -> Geometries:
+    """Polygons of one kind with the tile borders between them dissolved, in an order of their own."""
+    on_border = (shapely.bounds(pieces) % (TILE_CELLS * cell_m) == 0).any(axis=1)
+    if on_border.sum() > 1:
+        cut = pieces[on_border]
+        try:
+            joined = shapely.coverage_union_all(cut)
+        except shapely.errors.GEOSException:
+            joined = None
+        # That is quick, but needs both sides of every border to have the same vertices.
+        if joined is None or not joined.is_valid:
+            joined = shapely.union_all(cut)
+        pieces = np.concatenate([pieces[~on_border], polygon_parts(np.array([joined]))[0]])
+    return pieces[np.lexsort(shapely.bounds(pieces).T)]
+
+
+def nearest_disc_m(lattice: Lattice, centres: Floats, radius_m: Floats, most_m: float) -> Floats:
+    """How far each node lies outside the discs, up to `most_m`."""
+    x, y = lattice.axes()
+    field = np.full((len(y), len(x)), float(most_m))
+    reach = (radius_m + most_m)[:, None]
+    cols = np.searchsorted(x, centres[:, :1] + reach * [-1, 1])
+    rows = np.searchsorted(y, centres[:, 1:] + reach * [-1, 1])
+    for i in np.flatnonzero((np.diff(cols) * np.diff(rows)).ravel()):
+        across, along = slice(*cols[i]), slice(*rows[i])
+        squared = (x[across] - centres[i, 0]) ** 2 + (y[along, None] - centres[i, 1]) ** 2
+        np.minimum(field[along, across], np.sqrt(squared) - radius_m[i], out=field[along, across])
+    return field

@@ -1,0 +1,1 @@
+"""Whether a wall catches: Enhanced SIAM (Werth et al. 2012)."""

@@ -1,0 +1,56 @@
+"""Ember exposure and reception (section 4.4.6, Table 5 and Appendix D)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from physics._arrays import Array, figures, floats
+from physics.ignition.threats import FOOT_M
+
+ROOFS = ("wood", "tile", "asphalt", "metal")
+PROXIMITIES_M = (30.0, 60.0, 500.0)
+# Fronts longer than these are of size 1, 2 and 3. The last is an assumption: a single crown is smaller.
+SIZES_FROM_M = (500.0, 30.0, 12.0)
+_DORMER_FT, _CHIMNEY_FT, _SKYLIGHT_FT = 22, 8, 14
+
+
+def source_code(kind: str, front_m: float) -> str:
+    """Such as "A1". The table has no B1, C4 or D4, so those take the nearest size."""
+    size = 1 + sum(front_m <= limit_m for limit_m in SIZES_FROM_M)
+    return {"B1": "B2", "C4": "C3", "D4": "D3"}.get(f"{kind}{size}", f"{kind}{size}")
+
+
+def ember_exposure(code: str, distance_m: ArrayLike, in_plume: ArrayLike = False) -> Array:
+    """The chance that a source's embers reach a house."""
+    proximity = np.where(in_plume, 0, 1 + np.searchsorted(PROXIMITIES_M, floats(distance_m)))
+    return floats(figures("siam")["ember_exposure"][code])[proximity] / 100
+
+
+def ember_reception(
+    roof: ArrayLike,
+    roof_debris: ArrayLike,
+    *,
+    dormers: ArrayLike = 0,
+    chimneys: ArrayLike = 0,
+    skylights: ArrayLike = 0,
+    vents: ArrayLike = 0,
+    deck_m: ArrayLike = 0,
+    metal_gutter_m: ArrayLike = 0,
+    vinyl_gutter_m: ArrayLike = 0,
+    broken_glass_m2: ArrayLike = 0,
+) -> Array:
+    """The chance that embers which reach a house lodge and light it."""
+    wood, tile, debris = np.equal(roof, "wood"), np.equal(roof, "tile"), floats(roof_debris) > 0
+    edges_ft = _DORMER_FT * floats(dormers) + _CHIMNEY_FT * floats(chimneys) + _SKYLIGHT_FT * floats(skylights)
+    escapes = (
+        (1 - 0.005 * wood - 0.005 * (debris & (wood | tile))) ** edges_ft
+        * (1 - 0.003) ** (floats(deck_m) / FOOT_M)
+        * (1 - 0.003 * (debris & (wood | tile))) ** (floats(metal_gutter_m) / FOOT_M)
+        * (1 - 0.004 * debris) ** (floats(vinyl_gutter_m) / FOOT_M)
+        * (1 - 0.005) ** floats(vents)
+        * (1 - broken_glass_reception(broken_glass_m2))
+    )
+    return floats(1 - escapes)
+
+
+def broken_glass_reception(area_m2: ArrayLike) -> Array:
+    return 1 - 0.99 ** (floats(area_m2) / FOOT_M**2)

@@ -1,0 +1,1 @@
+"""Fire passing from house to house."""

@@ -1,0 +1,117 @@
+"""Monte Carlo over a network of buildings.
+
+In each trial a building draws how easily heat lights it and how easily embers do. The same two draws
+decide its fate from the bushfire and from every neighbour, so that exposures do not compound: as in
+SIAM, the worst one governs. Draws depend only on a building's own key, so nothing else can change them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from physics._arrays import Array, Ints
+
+Keys = NDArray[np.uint64]
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_ONE = np.uint64(1)
+
+
+class Network(NamedTuple):
+    key: Keys
+    p_flame: Array  # from the bushfire itself
+    p_ember: Array
+    p_develops: Array  # that a fire in it grows enough to threaten others
+    source: Ints
+    target: Ints
+    link_heat: Array
+    link_ember: Array
+
+
+class Losses(NamedTuple):
+    p_loss: Array
+    lost_by_trial: Ints
+
+
+@_compiled
+def _shuffled(trial: int, key: np.uint64, bits: int) -> int:
+    """A permutation of the trials that the key picks, so each building's draws cover 0 to 1 evenly."""
+    mask, value = np.uint64((1 << bits) - 1), np.uint64(trial)
+    for turn in range(4):
+        part = key >> np.uint64(16 * turn)
+        value = ((value ^ part) * ((part >> np.uint64(4)) * np.uint64(0x9E3779B1) >> np.uint64(7) | _ONE)) & mask
+        value ^= value >> np.uint64(bits // 2)
+    return int(value)
+
+
+@_compiled
+def _lit(heat: Array, ember: Array, p_heat: float, p_ember: float) -> np.uint64:
+    """A bit for each of 64 trials."""
+    bits = np.uint64(0)
+    for t in range(64):
+        bits |= np.uint64((heat[t] < p_heat) | (ember[t] < p_ember)) << np.uint64(t)
+    return bits
+
+
+@_compiled
+def _simulate(
+    net: Network, into: Ints, by_source: Ints, out_of: Ints, bits: int, lost: Ints, lost_by_trial: Ints
+) -> None:
+    count, trials = len(net.key), 1 << bits
+    # Hammersley's points: the second draw is the first with its bits reversed.
+    second = np.zeros(trials)
+    for k in range(trials):
+        for bit in range(bits):
+            second[k] += (k >> bit & 1) / (2 << bit)
+    heat, ember = np.empty(64), np.empty(64)
+    burning, develops, passes = (
+        np.empty(count, np.uint64),
+        np.empty(count, np.uint64),
+        np.empty(len(net.source), np.uint64),
+    )
+    stack, stacked = np.empty(count, np.int64), np.empty(count, np.bool_)
+    for first in range(0, trials, 64):
+        for b in range(count):
+            for t in range(64):
+                k = _shuffled(first + t, net.key[b], bits)
+                heat[t], ember[t] = (k + 0.5) / trials, second[k] + 0.5 / trials
+            burning[b], develops[b] = _lit(heat, ember, net.p_flame[b], net.p_ember[b]), ~np.uint64(0)
+            for link in range(into[b], into[b + 1]):
+                passes[link] = _lit(heat, ember, net.link_heat[link], net.link_ember[link])
+            if net.p_develops[b] < 1:
+                for t in range(64):
+                    heat[t] = (_shuffled(first + t, net.key[b] * np.uint64(0xD6E8FEB86659FD93), bits) + 0.5) / trials
+                develops[b] = _lit(heat, ember, net.p_develops[b], 0.0)
+            stack[b], stacked[b] = b, True
+        top = count
+        while top:
+            top -= 1
+            source = stack[top]
+            stacked[source] = False
+            for i in range(out_of[source], out_of[source + 1]):
+                target = net.target[by_source[i]]
+                fresh = burning[source] & develops[source] & passes[by_source[i]] & ~burning[target]
+                if fresh:
+                    burning[target] |= fresh
+                    if not stacked[target]:
+                        stack[top], stacked[target] = target, True
+                        top += 1
+        for b in range(count):
+            for t in range(64):
+                hit = np.int64(burning[b] >> np.uint64(t) & _ONE)
+                lost[b] += hit
+                lost_by_trial[first + t] += hit
+
+
+def simulate_spread(network: Network, trials: int) -> Losses:
+    """`trials` is a power of two, from 64."""
+    order, buildings = np.argsort(network.target, kind="stable"), np.arange(len(network.key) + 1)
+    links = {name: getattr(network, name)[order] for name in ("source", "target", "link_heat", "link_ember")}
+    net = Network(*(np.array(values) for values in network._replace(**links)))
+    by_source = np.argsort(net.source, kind="stable")
+    into, out_of = np.searchsorted(net.target, buildings), np.searchsorted(net.source[by_source], buildings)
+    lost, lost_by_trial = np.zeros(len(net.key), np.int64), np.zeros(trials, np.int64)
+    _simulate(net, into, by_source, out_of, trials.bit_length() - 1, lost, lost_by_trial)
+    alone = 1 - (1 - net.p_flame) * (1 - net.p_ember)
+    return Losses(np.where(np.diff(into) > 0, np.maximum(alone, lost / trials), alone), lost_by_trial)

@@ -1,0 +1,106 @@
+"""Cutting the work into tiles, each carrying all that can reach it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import shapely
+from pyproj import CRS
+
+from geo.arrays import Bounds, Floats, Geometries, Ints, grown
+from geo.frame import Frame
+from geo.search.ground import Ground
+from geo.search.surroundings import Surroundings, Survey
+from geo.shapes import subdivided
+from pipeline.inputs.vegetation import NO_FUEL, Stand, Vegetation
+from pipeline.project.settings import Project
+
+# Tiles are quartered until each is a small share of the work, and its DEM window under about 40 MB.
+_MOST_FEATURES = 2500
+_MOST_CELLS_A_SIDE = 3000
+
+
+def as_wkb(geometry: Geometries) -> pa.Array:
+    """Geometry as it travels to workers and into digests: far quicker than pickled objects."""
+    return pa.array(shapely.to_wkb(geometry), pa.binary())
+
+
+def from_wkb(wkb: pa.Array | pa.ChunkedArray) -> Geometries:
+    return np.asarray(shapely.from_wkb(wkb.to_numpy(zero_copy_only=False)))
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What every tile of a run shares."""
+
+    project: Project
+    frame: Frame
+    survey: Survey
+    crs: CRS  # of the results
+
+    def drawn(self, geometry: Geometries) -> pa.Array:
+        return as_wkb(self.frame.unproject(geometry, self.crs))
+
+
+@dataclass(frozen=True)
+class Fuels:
+    """The vegetation round a tile, with its stands numbered for that tile alone."""
+
+    wkb: pa.Array
+    stand: Ints
+    stands: list[Stand]
+
+    @cached_property
+    def polygons(self) -> Geometries:
+        return from_wkb(self.wkb)
+
+    def surroundings(self, survey: Survey, ground: Ground, bounds: Bounds) -> Surroundings:
+        return Surroundings(survey, ground, self.polygons, self.stand, bounds)
+
+
+class Shapes:
+    """Polygons in pieces of a handy size, to be looked up by place."""
+
+    def __init__(self, polygons: Geometries) -> None:
+        self.pieces, self.rows = subdivided(polygons)
+        self._tree = shapely.STRtree(self.pieces)
+
+    def meeting(self, bounds: Bounds) -> Ints:
+        return np.sort(self._tree.query(shapely.box(*bounds)))
+
+    def wkb_meeting(self, bounds: Bounds) -> pa.Array:
+        """In an order of their own, whatever the file's."""
+        pieces = self.pieces[self.meeting(bounds)]
+        return as_wkb(pieces[np.lexsort(shapely.bounds(pieces).T)])
+
+
+class FuelMap:
+    def __init__(self, vegetation: Vegetation) -> None:
+        burns = vegetation.stand != NO_FUEL
+        self._shapes, self._stands = Shapes(vegetation.polygons[burns]), vegetation.stands
+        self._kinds = np.column_stack([vegetation.stand, vegetation.exclusion])[burns][self._shapes.rows]
+
+    def round(self, bounds: Bounds, margin: float = 0) -> Fuels:
+        rows = self._shapes.meeting(grown(bounds, margin))
+        # Ordered by content alone, so that an edit elsewhere leaves this tile's digest as it was.
+        kinds, index = np.unique(self._kinds[rows], axis=0, return_inverse=True)
+        stands = [self._stands[stand]._replace(exclusion=int(exclusion)) for stand, exclusion in kinds]
+        ranked = sorted(range(len(stands)), key=lambda i: repr(stands[i]))
+        stand, pieces = np.argsort(ranked)[index.ravel()].astype(np.int64), self._shapes.pieces[rows]
+        order = np.lexsort((stand, shapely.area(pieces), *shapely.bounds(pieces).T))
+        return Fuels(as_wkb(pieces[order]), stand[order], [stands[i] for i in ranked])
+
+
+def rows_by_tile(xy: Floats, size_m: float, dem_cell_m: float = np.inf) -> list[Ints]:
+    """The rows whose points each tile holds, ordered by place; the fullest tiles come first."""
+
+    def split(rows: Ints, size_m: float) -> Iterator[Ints]:
+        cell = np.floor(xy[rows] / size_m).astype(np.int64)
+        order = np.lexsort((*xy[rows].T, *cell.T))
+        for tile in np.split(rows[order], np.flatnonzero(np.diff(cell[order], axis=0).any(axis=1)) + 1):
+            too_big = len(tile) > _MOST_FEATURES or np.ptp(xy[tile], axis=0).max() > _MOST_CELLS_A_SIDE * dem_cell_m
+            yield from split(tile, size_m / 2) if too_big and size_m > 20 else [tile]
+
+    return sorted(split(np.arange(len(xy)), size_m), key=len, reverse=True) if len(xy) else []
