@@ -109,8 +109,8 @@ class Devices:
             return self._ambient_k + jets.alpert_rise_k(source.kw, height_m, radius_m), max(speed_m_s, still_m_s)
         strength = jets.scaled_heat((1 - source.radiant) * source.kw, source.clear_m, room.lower_kg_m3 * room.lower_k)
         top_k = jets.plume_top_k(strength, height_m, source.clear_m, room.upper_k, room.lower_k)
-        rise_k = jets.jet_rise_k(top_k - self._ambient_k, height_m, radius_m, height_m - source.clear_m)
-        peak_k = max(self._ambient_k + rise_k, layer_k)
+        rise_k = jets.jet_rise_k(top_k - room.upper_k, height_m, radius_m, height_m - source.clear_m)
+        peak_k = room.upper_k + rise_k
         gas_k, share = jets.depth_profile(device.below_ceiling_m, height_m, radius_m, peak_k, room.ceiling_k, layer_k)
         return gas_k, max(share * speed_m_s, still_m_s)
 

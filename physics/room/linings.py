@@ -160,6 +160,7 @@ class LiningFire:
             tip_m = fronts.burnt_m + self._linings.flame_area_m2_kw * line_kw_m**self._linings.flame_length_power
         creep_m_s = self._materials[name].creep_m_s(now.upper_wall_k) if name == "wall" else 0.0
         burnout_s = material.energy_kj_m2 / max(peak_kw_m2, 1e-9)
+        tip_m = min(tip_m, burner.height_m + self._room.length_m + self._room.width_m)  # the far corner
         fronts.advance(tip_m, material.ignition_s(surface_k), burnout_s, creep_m_s, step_s)
 
     def __call__(self, tick: Tick) -> None:

@@ -108,9 +108,6 @@ class _Translation:
         times_s, fractions = group.many("T", float, []), group.many("F", float, [])
         if len(times_s) != len(fractions):
             raise group.fault(f"has {len(times_s)} values of T and {len(fractions)} of F. Give one F for each T.")
-        if not times_s and {"PRE_FRACTION", "POST_FRACTION"} & set(group.values):
-            times_s = [switch_s := group.one("SETPOINT", float, 0), switch_s + 1]
-            fractions = [group.one("PRE_FRACTION", float, 1), group.one("POST_FRACTION", float, 1)]
         return _given(open_fraction=list(zip(times_s, fractions, strict=True)) or None)
 
     def vent(self, number: int, group: Group) -> None:
@@ -155,16 +152,22 @@ class _Translation:
                     raise group.fault(f"has {len(row)} values under {len(labels.get(name, ()))} LABELS. Give one each.")
         return {name: {key: [row[i] for _, row in rows[name]] for i, key in enumerate(labels[name])} for name in rows}
 
-    def burner(self, name: str, group: Group, tables: dict[str, dict[str, list[float]]]) -> Settings:
+    def burner(self, name: str, group: Group, tables: dict[str, dict[str, list[float]]], duration_s: float) -> Settings:
         table = dict(tables.get(group.one("TABLE_ID", str, name)) or tables.get(name, {}))
         if not (("TIME" in table and "HRR" in table) or "HRR" in group.values):
             raise group.fault(f'"{name}" has no &TABL with TIME and HRR. Add one with the same ID.')
         times_s = table.pop("TIME", [0.0])
         columns = {key: table.pop(key, []) or [group.one(key, float, 0)] * len(times_s) for key in _COLUMNS}
-        kw = np.maximum(columns["HRR"], 0) + 1e-9
-        means = {key: float(np.average(values, weights=kw)) for key, values in columns.items()}
+        # A column that must be steady takes its mean over the run, weighted by the heat released.
+        moments_s = np.linspace(0, max(min(max(times_s), duration_s), 1), 1000)
+        sampled = {key: np.interp(moments_s, times_s, values) for key, values in columns.items()}
+        kw = np.maximum(sampled["HRR"], 1e-9)
+        means = {key: float(f"{np.average(values, weights=kw):.9g}") for key, values in sampled.items()}
+        varies = {
+            key: np.average(abs(values - means[key]), weights=kw) > 0.01 * means[key] for key, values in sampled.items()
+        }
         for key in ("HEIGHT", *_YIELDS):
-            if np.ptp(np.array(columns[key])[kw > 1e-9] if kw.max() > 1e-9 else 0) > 0:
+            if varies[key]:
                 self.note(group, f"{key} that varies in time is not supported. Its mean, {means[key]:.3g}, is used.")
         for key in (*_UNTRACKED, "CHLORINE"):
             if group.values.get(key) == [0]:
@@ -183,18 +186,17 @@ class _Translation:
             "elevation_m": means["HEIGHT"],
             "fuel": fuel,
         }
-        if (areas_m2 := np.array(columns["AREA"])).max() <= 0:
-            return burner
-        if np.ptp(areas_m2[kw > 1e-9] if kw.max() > 1e-9 else 0) == 0 and means["AREA"] > 0:
-            return burner | {"area_m2": means["AREA"]}
+        if means["AREA"] <= 0 or not varies["AREA"]:
+            return burner | _given(area_m2=means["AREA"] or None)
+        areas_m2 = sampled["AREA"]
         kw_m2 = max(float(kw.sum() / areas_m2.sum()), 1)
         if abs(areas_m2 - kw / kw_m2).max() > 0.05 * areas_m2.max():
             self.note(group, f"AREA out of step with HRR is not supported. It follows HRR, at {kw_m2:.0f} kW/m².")
         return burner | {"hrr_kw_m2": kw_m2}
 
-    def fires(self) -> None:
+    def fires(self, duration_s: float) -> None:
         tables = self.tables()
-        burners = {name: self.burner(name, group, tables) for name, group in self.by_id("CHEM").items()}
+        burners = {name: self.burner(name, group, tables, duration_s) for name, group in self.by_id("CHEM").items()}
         for name, group in self.by_id("FIRE").items():
             if (kind := group.one("FIRE_ID", str)) not in burners:
                 raise group.fault(f'names "{kind}", which no &CHEM has as its ID.{did_you_mean(kind, burners)} Add it.')
@@ -264,7 +266,7 @@ def translate(text: str, label: str) -> tuple[Settings, list[str], str]:
         file.compartment(name, group, materials, adiabatic)
     for number, group in enumerate(file.each("VENT"), 1):
         file.vent(number, group)
-    file.fires()
+    file.fires(duration_s := time.one("SIMULATION", float, 900))
     for name, group in file.by_id("DEVC").items():
         file.device(name, group)
     # CFAST keeps the yields as given, and lets a fire burn in the upper layer.
@@ -273,7 +275,7 @@ def translate(text: str, label: str) -> tuple[Settings, list[str], str]:
         model |= {"cold_oxygen_limit_percent": 100 * limit, "hot_oxygen_limit_percent": 100 * limit}
     settings = {
         "title": head.one("TITLE", str, ""),
-        "duration_s": time.one("SIMULATION", float, 900),
+        "duration_s": duration_s,
         "output_interval_s": abs(time.one("SPREADSHEET", float, 0)) or 15,
         "ambient": _given(
             inside_c=start.one("INTERIOR_TEMPERATURE", float, None),

@@ -21,7 +21,7 @@ _TOKEN = re.compile(
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
 _LOGICAL = {"t": True, "true": True, "f": False, "false": False}
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u00a0\u2212", "\"\"'' -")
-_STRAY_GROUP = re.compile(r"\s*[^\s!#]?\s*[A-Za-z]{4}\s+\w+\s*=")
+_STRAY_GROUP = re.compile(r"(?:[^!#&]*&)?\s*[A-Za-z]{4}\s+\w+\s*=")
 _REQUIRED: Any = object()
 
 
@@ -61,7 +61,8 @@ def _value(token: re.Match[str]) -> Any:
     if text := token["text"]:
         return text[1:-1].replace(text[0] * 2, text[0])
     if _NUMBER.fullmatch(word := token["word"]):
-        return float(word.lower().replace("d", "e"))
+        number = float(word.lower().replace("d", "e"))
+        return number if abs(number) < 1e100 else word
     return _LOGICAL.get(word.lower().strip("."), word)
 
 

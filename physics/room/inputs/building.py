@@ -129,8 +129,8 @@ class Opening(Part):
             raise ValueError(f'it leads from "{self.room}" to itself. Change room or to')
         if any(fraction > 1 for _, fraction in self.open_fraction or ()):
             raise ValueError("open_fraction must stay from 0 to 1")
-        if self.open_for_s is not None and not self.opens:
-            raise ValueError("open_for_s counts from when it opens. Add opens, or use closes")
+        if self.open_for_s is not None and (self.closes or not self.opens):
+            raise ValueError("open_for_s counts from when it opens. Give it with opens, and without closes")
         if any(trigger and trigger.on == "radiation" for trigger in (self.opens, self.closes)):
             raise ValueError('"radiation" only starts fires. For a window that breaks, give it glass')
         return self
