@@ -107,7 +107,7 @@ def nbs(folder: Path) -> str:
                 (level, 2, "layer_z_m", result.rooms[name].layer_height_m, f"HGT_{number}"),
             ):
                 measured = np.array([np.mean([r[column] for r in found if r["time_s"] == t]) for t in time_s])
-                curves = {"measured": (time_s, measured), "balmap": (result.time_s, ours)}
+                curves: dict[str, tuple[Any, Any]] = {"measured": (time_s, measured), "balmap": (result.time_s, ours)}
                 curves |= {"CFAST": (cfast["Time"], cfast[theirs])} if cfast else {}
                 for source, curve in curves.items():
                     axes.plot(*curve, style, color=_COLOURS[source], label=f"{name}, {source}")

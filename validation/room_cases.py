@@ -145,7 +145,11 @@ def iso_room(cone: Cone, ignition: str, heat_release: str) -> Scenario:
     lined = [{"material": "softwood", "thickness_m": 0.01}, "concrete_light"]
     room = {"id": "room", "length_m": 3.6, "width_m": 2.4, "height_m": 2.4, "walls": lined, "ceiling": lined}
     propane = {"carbon": 3, "hydrogen": 8, "oxygen": 0, "heat_of_combustion_mj_kg": 46, "soot_yield": 0.024}
-    burner = {"room": "room", "hrr_kw": [(0, 100), (600, 100), (600, 300)], "fuel": propane | {"radiant_fraction": 0.3}}
+    burner: Row = {
+        "room": "room",
+        "hrr_kw": [(0, 100), (600, 100), (600, 300)],
+        "fuel": propane | {"radiant_fraction": 0.3},
+    }
     burner |= {"x_m": 0.085, "y_m": 0.085, "length_m": 0.17, "width_m": 0.17, "elevation_m": 0.3, "area_m2": 0.0289}
     linings = {"room": "room", "ignition": ignition, "heat_release": heat_release}
     return Scenario.model_validate(

@@ -1,6 +1,5 @@
 """Properties of a lining, fitted to cone calorimeter tests (manual section 11.11)."""
 
-from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
@@ -67,8 +66,8 @@ class Cone(Part):
     def flux_time(self) -> FluxTime:
         """The flux-time product whose index, from 1 to 2, gives the straightest line (section 11.11.2)."""
         flux, time_s = self._mean_ignition_s()
-        lines = ((index, time_s ** (-1 / index), flux) for index in np.linspace(1, 2, 1001))
-        index, slope, critical = _straightest(lines, flux_is_x=False)
+        indices = np.linspace(1, 2, 1001)
+        index, slope, critical = _straightest(indices, time_s ** (-1 / indices[:, None]), flux, flux_is_x=False)
         return FluxTime(product=slope**index, index=index, critical_flux_kw_m2=critical)
 
     def thermal_properties(self, heat_of_combustion_mj_kg: float, emissivity: float = 0.88) -> Thermal:
@@ -78,8 +77,8 @@ class Cone(Part):
         if self.thermal:
             return self.thermal
         flux, time_s = self._mean_ignition_s()
-        lines = ((power, flux, time_s**-power) for power in np.linspace(_THICK, 1, 454))
-        critical = _straightest(lines, flux_is_x=True)[2]
+        powers = np.linspace(_THICK, 1, 454)
+        critical = _straightest(powers, flux, time_s ** -powers[:, None], flux_is_x=True)[2]
 
         def surplus_kw_m2(surface_k: float) -> float:
             glow = SIGMA_KW_M2K4 * (surface_k**4 - _AMBIENT_K**4)
@@ -103,19 +102,19 @@ class Cone(Part):
         return flux, np.bincount(group, [test.ignition_s for test in self.tests]) / np.bincount(group)
 
 
-def _straightest(lines: Iterator[tuple[float, Array, Array]], flux_is_x: bool) -> tuple[float, float, float]:
-    """The power, slope and critical flux of the best line. One with no sensible critical flux does not count."""
-    fits = []
-    for power, x, y in lines:
-        dx, dy = x - x.mean(), y - y.mean()
-        if (covariance := dx @ dy) > 1e-12:
-            slope = covariance / (dx @ dx)
-            critical = x.mean() - y.mean() / slope if flux_is_x else y.mean() - slope * x.mean()
-            if 1 <= critical < (x if flux_is_x else y).min():
-                fits.append((slope * covariance / (dy @ dy), float(power), float(slope), float(critical)))
-    if not fits:
+def _straightest(powers: Array, x: Array, y: Array, flux_is_x: bool) -> tuple[float, float, float]:
+    """The power, slope and critical flux of the best row of points that has a sensible critical flux."""
+    x, y = np.broadcast_arrays(x, y)
+    mean_x, mean_y = x.mean(axis=1), y.mean(axis=1)
+    covariance = ((x - mean_x[:, None]) * (y - mean_y[:, None])).mean(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slope = covariance / x.var(axis=1)
+        critical = mean_x - mean_y / slope if flux_is_x else mean_y - slope * mean_x
+        sensible = (covariance > 1e-12) & (critical >= 1) & (critical < (x if flux_is_x else y).min())
+        best = np.where(sensible, slope * covariance / y.var(axis=1), -1).argmax()
+    if not sensible[best]:
         raise ValueError(
             "the ignition times give no critical flux between 1 kW/m² and the lowest flux tested. "
             "Check that they fall as the flux rises, or add a test at a low flux"
         )
-    return max(fits)[1:]
+    return float(powers[best]), float(slope[best]), float(critical[best])

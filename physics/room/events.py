@@ -73,23 +73,23 @@ class Journal:
         self.tables.fires.starts_s[self.tables.fire_row[fire]] = time_s
         self.add(time_s, "ignition", room, fire)
 
+    def _bring_forward(self, column: str, row: int, time_s: float, vent_kind: str, fan_kind: str) -> bool:
+        """Of two causes for a vent to move, the earlier counts."""
+        opening, times_s = self.tables.scenario.openings[row], self.tables.vents[column]
+        if time_s >= times_s[row]:
+            return False
+        times_s[row], kind = time_s, fan_kind if isinstance(opening, Fan) else vent_kind
+        self.events = [event for event in self.events if (event.kind, event.subject) != (kind, opening.id)]
+        self.add(time_s, kind, opening.room, opening.id)
+        return True
+
     def open(self, row: int, time_s: float) -> None:
-        opening = self.tables.scenario.openings[row]
-        if time_s < self.tables.vents.opens_s[row]:
-            self.tables.vents.opens_s[row] = time_s
-            kind = "fan_started" if isinstance(opening, Fan) else "vent_opened"
-            self.events = [event for event in self.events if (event.kind, event.subject) != (kind, opening.id)]
-            self.add(time_s, kind, opening.room, opening.id)
-            if opening.open_for_s is not None:
-                self.close(row, time_s + opening.open_for_s)
+        open_for_s = self.tables.scenario.openings[row].open_for_s
+        if self._bring_forward("opens_s", row, time_s, "vent_opened", "fan_started") and open_for_s is not None:
+            self.close(row, time_s + open_for_s)
 
     def close(self, row: int, time_s: float) -> None:
-        opening = self.tables.scenario.openings[row]
-        if time_s < self.tables.vents.closes_s[row]:
-            self.tables.vents.closes_s[row] = time_s
-            kind = "fan_stopped" if isinstance(opening, Fan) else "vent_closed"
-            self.events = [event for event in self.events if (event.kind, event.subject) != (kind, opening.id)]
-            self.add(time_s, kind, opening.room, opening.id)
+        self._bring_forward("closes_s", row, time_s, "vent_closed", "fan_stopped")
 
     def _wait(self, trigger: Trigger, own_rooms: tuple[str, ...], action: Callable[[float], None]) -> None:
         if trigger.on == "time":

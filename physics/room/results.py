@@ -172,6 +172,8 @@ def assemble(journal: Journal, time_s: Array, readings: Array, states: Array, sh
         events += _untenable(scenario, room.id, time_s, rooms[room.id])
     path = _along_egress(scenario, time_s, rooms) if scenario.tenability.egress else {}
     events += _untenable(scenario, EGRESS, time_s, path) if path else []
+    if any(stay.until_s > time_s[-1] for stay in scenario.tenability.egress):
+        journal.note("The egress path goes on after the run ends, so its doses are incomplete. Let the run go longer.")
     return Result(
         scenario=scenario,
         time_s=time_s[shown],

@@ -33,7 +33,10 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Seconds = Annotated[float, Field(ge=0)]
 Metres = Annotated[float, Field(ge=0, le=1000)]
 Curve = Annotated[
-    tuple[tuple[float, float], ...], Field(min_length=1, max_length=MOST_CURVE_POINTS), AfterValidator(_checked_curve)
+    tuple[tuple[float, float], ...],
+    Field(min_length=1, max_length=MOST_CURVE_POINTS),
+    BeforeValidator(lambda given: ((0, given),) if isinstance(given, int | float) else given),
+    AfterValidator(_checked_curve),
 ]
 Cue = Literal[
     "time", "flashover", "ventilation_limit", "fire_size", "smoke_detector", "heat_detector", "sprinkler", "radiation"

@@ -116,13 +116,6 @@ class Opening(Part):
     open_for_s: Seconds | None = None
     open_fraction: Curve | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _steady_fraction(cls, given: Any) -> Any:
-        if isinstance(given, dict) and isinstance(given.get("open_fraction"), int | float):
-            return given | {"open_fraction": ((0, given["open_fraction"]),)}
-        return given
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.room == self.to:

@@ -71,6 +71,11 @@ def test_a_dose_is_carried_along_the_egress_path(run):
     assert result.first_s("untenable", "egress path", "heat") > result.first_s("untenable", "room", "heat")
 
 
+def test_an_egress_path_that_outlasts_the_run_is_not_passed_as_safe(run):
+    result = run(fire={"hrr_kw": 10}, tenability={"egress": [{"room": "room", "from_s": 0, "until_s": 600}]})
+    assert "incomplete" in result.notes[0] and result.rooms["room"].hrr_kw[-1] == approx(10)
+
+
 def test_glass_cracks_as_the_shared_model_says_and_then_falls_out(run):
     result = run(**FAST, more_vents=[WINDOW | {"glass": {"fallout_delay_s": 20}}])
     room, cracked_s = result.rooms["room"], result.first_s("glass", "room", "window")
