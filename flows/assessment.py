@@ -1,23 +1,59 @@
 """The assessment as a Prefect flow. Tasks are whole stages; Dask fans out the tiles."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
 
 from prefect import flow, task
+from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.events import emit_event
 
+from geo.errors import PassingFault
+from geo.read.text import column_key
 from pipeline.project.loading import load_project
 from pipeline.stages import Run, Summary
+from pipeline.summary import describe
+from pipeline.work.digests import digest_of
+
+Value = TypeVar("Value")
 
 FLOW_NAME = "balmap"
+LEVEL_ROSE = "balmap.level.rose"
+RETRY_DELAYS_S = (10.0, 60.0, 300.0)
 
 
-def run_stages(run: Run) -> Summary:
-    """Call inside a flow. Stages share their data through `run`, so Prefect copies and hashes none of it."""
-    options: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+def output_key(out: Path) -> str:
+    """Names one output in deployments, artifacts and events, in the letters that Prefect allows."""
+    words = column_key(f"{out.parent.name} {out.stem}").encode("ascii", "ignore").decode().replace("_", "-")
+    return f"{words}-{digest_of(str(out))[:6]}".lstrip("-")
+
+
+def _may_pass(task: Any, task_run: Any, state: Any) -> bool:
+    return isinstance(state.result(raise_on_failure=False), PassingFault | OSError)
+
+
+def _as_task(name: str, stage: Callable[[], Value], retry_delays_s: Sequence[float]) -> Value:
+    # Stages share their data through the Run, so Prefect copies and hashes none of it.
+    retries: dict[str, Any] = {"retries": len(retry_delays_s), "retry_delay_seconds": list(retry_delays_s) or None}
+    return task(name=name, cache_policy=NO_CACHE, persist_result=False, retry_condition_fn=_may_pass, **retries)(
+        lambda: stage()
+    )()
+
+
+def run_stages(run: Run, retry_delays_s: Sequence[float] = ()) -> Summary:
+    """Call inside a flow."""
     with run.started():
-        task(name="read", **options)(lambda: run.read())()
-        task(name="evaluate", **options)(lambda: run.evaluate())()
-        summary: Summary = task(name="write", **options)(lambda: run.write())()
+        _as_task("read", run.read, retry_delays_s)
+        _as_task("evaluate", run.evaluate, retry_delays_s)
+        summary = _as_task("write", run.write, retry_delays_s)
+    key = output_key(run.out)
+    text = "\n".join([describe(summary), *(f"Warning: {warning}" for warning in summary.warnings)])
+    # Indented, so that nothing in a file's name or a warning is read as Markdown.
+    create_markdown_artifact("".join(f"    {line}\n" for line in text.splitlines()), key=f"balmap-{key}")
+    if summary.changes["rose"]:
+        resource = {"prefect.resource.id": f"balmap.output.{key}", "prefect.resource.name": run.out.name}
+        emit_event(LEVEL_ROSE, resource, payload={"output": str(run.out), **summary.changes})
     return summary
 
 
@@ -29,6 +65,9 @@ def assess_flow(
     workers: int | None = None,
     scheduler: str | None = None,
     full: bool = False,
+    retry_delays_s: list[float] | None = None,
 ) -> Summary:
-    """Assess a project file. The arguments are those of `pipeline.assess`."""
-    return run_stages(Run(load_project(project, overrides, out), workers, scheduler, full))
+    """Assess a project file, as `pipeline.assess` does. A file that is missing, locked or unreadable is tried again."""
+    delays_s = RETRY_DELAYS_S if retry_delays_s is None else retry_delays_s
+    run = _as_task("prepare", lambda: Run(load_project(project, overrides, out), workers, scheduler, full), delays_s)
+    return run_stages(run, delays_s)

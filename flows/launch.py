@@ -1,8 +1,6 @@
 """Starting a flow from the command line, quietly."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from geo.errors import InputError
 from pipeline.stages import Run, Summary
@@ -17,12 +15,8 @@ _QUIET = {
 }
 
 
-@contextmanager
-def prefect_api() -> Iterator[None]:
-    """Check that the user's server answers, or leave Prefect to start its own on loopback."""
-    for name, value in _QUIET.items():
-        os.environ.setdefault(name, value)
-
+def require_server() -> None:
+    """If the user has named a server, check that it answers. Otherwise Prefect starts its own, on loopback."""
     from prefect import get_client
     from prefect.settings import get_current_settings
 
@@ -30,20 +24,22 @@ def prefect_api() -> Iterator[None]:
         with get_client(sync_client=True) as client:
             if error := client.api_healthcheck():
                 raise InputError(
-                    f"No Prefect server answers at {url} ({error}). Start it, unset PREFECT_API_URL to use "
-                    "the embedded one, or add --direct."
+                    f"No Prefect server answers at {url} ({error}). Start it, or unset PREFECT_API_URL to have "
+                    "one started."
                 )
-    yield
 
 
 def run_as_flow(run: Run) -> Summary:
-    with prefect_api():
-        from prefect import flow
+    for name, value in _QUIET.items():
+        os.environ.setdefault(name, value)  # before Prefect is imported
+    require_server()
 
-        from flows.assessment import FLOW_NAME, run_stages
+    from prefect import flow
 
-        @flow(name=FLOW_NAME, persist_result=False)
-        def assess(out: str) -> Summary:
-            return run_stages(run)
+    from flows.assessment import FLOW_NAME, run_stages
 
-        return assess(str(run.out))
+    @flow(name=FLOW_NAME, persist_result=False)
+    def assess(out: str) -> Summary:
+        return run_stages(run)
+
+    return assess(str(run.out))

@@ -12,6 +12,10 @@ class InputError(Exception):
     """The user's input is at fault. The message says what, where, and what to do."""
 
 
+class PassingFault(InputError):
+    """A file is missing, locked or unreadable. Trying again later may work."""
+
+
 def listed(names: Iterable[object], most: int = 12) -> str:
     quoted = [f'"{name}"' for name in names]
     more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""

@@ -8,7 +8,7 @@ import numpy as np
 
 from physics._arrays import Array
 from physics.levels import FLAME_ZONE, LEVELS, LOW, level_of_heat
-from physics.presets import Preset, load_preset
+from physics.presets import Fuel, Preset, load_preset
 from physics.sites import Sites, checked
 from physics.uncertainty import Uncertainty
 
@@ -39,7 +39,7 @@ def _influence(heat_kw_m2: Array, drawn: Mapping[str, Array]) -> dict[str, float
 
 def simulate(
     uncertainty: Uncertainty,
-    vegetation: str,
+    fuel: Fuel,
     fdi: float,
     setback_m: float,
     slopes_deg: tuple[float, float],
@@ -47,7 +47,7 @@ def simulate(
     draws: int,
 ) -> StochasticAttack:
     preset = uncertainty.preset
-    (fuel,) = Sites.named(preset, vegetation, fdi, *slopes_deg).fuels
+    Sites.of([fuel], 0, fdi, *slopes_deg)  # for its checks
     for name, value, *limits in (
         ("setback_m", setback_m, 0, 1e5),
         ("safety_level", safety_level, 0.5, 0.999),
@@ -92,4 +92,12 @@ def stochastic_attack(
     `inputs` and `fuels` change the paper's distributions, as the tables of those names do in a project file.
     """
     uncertainty = Uncertainty.of(load_preset(preset) if isinstance(preset, str) else preset, inputs, fuels, seed)
-    return simulate(uncertainty, vegetation, fdi, setback_m, (effective_slope_deg, site_slope_deg), safety_level, draws)
+    return simulate(
+        uncertainty,
+        uncertainty.preset.fuel(vegetation),
+        fdi,
+        setback_m,
+        (effective_slope_deg, site_slope_deg),
+        safety_level,
+        draws,
+    )

@@ -4,9 +4,14 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from pathlib import Path
 from typing import Any
 
+from geo.errors import InputError
+
+_MOST_SHEET_ROWS = 2**20
 _SIGNED_NUMBER = re.compile(r"[+-]\d+([.,]\d*)?([eE][+-]?\d+)?")
 
 
@@ -28,3 +33,30 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     writer.writerow(map(csv_cell, header))
     writer.writerows(map(csv_cell, row) for row in rows)
     return out.getvalue()
+
+
+def write_workbook(path: Path, sheets: Mapping[str, tuple[Sequence[Any], Iterable[Iterable[Any]]]]) -> None:
+    """Each sheet from its header and rows."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, float):
+            return value if math.isfinite(value) else None
+        # Excel keeps 15 digits of a number, so a longer id goes as text.
+        if value in (None, "") or (isinstance(value, int) and abs(value) < 10**15):
+            return None if value == "" else value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+        text.data_type = "s"  # never a formula
+        return text
+
+    book = Workbook(write_only=True)
+    for name, (header, rows) in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for count, row in enumerate(chain([header], rows), 1):
+            if count > _MOST_SHEET_ROWS:
+                raise InputError(f'"{name}" has more rows than Excel holds ({_MOST_SHEET_ROWS:,}). Export it as CSV.')
+            sheet.append([cell(value) for value in row])
+    book.save(path)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import dask
 from distributed import Client, LocalCluster, as_completed
 
-from geo.errors import InputError
+from geo.errors import InputError, PassingFault
 from geo.read.rasters import opened
 from pipeline import __version__
 from pipeline.work.digests import code_digest
@@ -52,7 +52,7 @@ def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Client]:
         try:
             client = stack.enter_context(Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False))
         except (OSError, ValueError):
-            raise InputError(
+            raise PassingFault(
                 f"No Dask scheduler answers at {scheduler}. Check the address, such as tcp://host:8786."
             ) from None
         yield client
@@ -78,7 +78,7 @@ def checked_client(workers: int | None, scheduler: str | None, dem_paths: Sequen
             try:
                 client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
             except TimeoutError:
-                raise InputError(
+                raise PassingFault(
                     f"The scheduler at {scheduler} has no workers. Start one with: dask worker {scheduler}"
                 ) from None
             ours = _look_round([])[0]
@@ -101,7 +101,7 @@ def _attempt(work: Callable[[], Result]) -> Result | InputError:
     try:
         return work()
     except InputError as error:
-        return InputError(str(error))  # without its cause, which may not survive the journey
+        return type(error)(str(error))  # without its cause, which may not survive the journey
 
 
 class _Opaque:

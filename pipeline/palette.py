@@ -19,3 +19,5 @@ RISK_COLOURS = dict(
     )
 )
 VEGETATION, SAFE, INK = "#8fb596", "#1b7f79", "#333333"
+CHANGE_COLOURS = {"rose": LEVEL_COLOURS["BAL-40"], "fell": SAFE, "same": "#d9d9d9"}
+CHANGE_COLOURS |= dict.fromkeys(("added", "newly assessed"), LEVEL_COLOURS["BAL-12.5"])

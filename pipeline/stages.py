@@ -4,7 +4,6 @@ import logging
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -24,24 +23,11 @@ from pipeline.output.tables import ResultLayer, levels_in
 from pipeline.palette import NOT_ASSESSED
 from pipeline.project.loading import load_project
 from pipeline.project.settings import Project, Source
+from pipeline.summary import Summary
 from pipeline.work.cache import Cache
 from pipeline.work.jobs import Progress, Runner
 from pipeline.work.memory import Memory, fingerprint
 from pipeline.work.tiles import Setting
-
-
-@dataclass(frozen=True)
-class Summary:
-    """What a run wrote."""
-
-    path: Path
-    warnings: list[str]
-    levels: dict[str, int]  # buildings by level, and "not assessed"
-    flags: dict[str, int]  # buildings by flag
-    rows: dict[str, int]  # by layer
-    losses: dict[str, float]  # buildings expected lost, those from the bushfire alone, and a 90 % range
-    changes: dict[str, int]  # buildings whose level "rose" or "fell" since the last run, and "other" changes
-    tiles: dict[str, int]  # "computed" and "reused"
 
 
 def _no_progress(step: str, done: int, total: int) -> None:

@@ -2,11 +2,14 @@
 
 import subprocess
 import sys
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import geopandas
 import numpy as np
+import pandas
+import pyogrio
 import pytest
 import rasterio
 import shapely
@@ -114,8 +117,8 @@ class Scene:
     def out(self):
         return self.folder / "bal.gpkg"
 
-    def assess(self, overrides=None):
-        return Result(pipeline.assess(self.settings(), overrides=overrides, workers=1))
+    def assess(self, overrides=None, **options):
+        return Result(pipeline.assess(self.settings(), overrides=overrides, workers=1, **options))
 
 
 class Result:
@@ -140,3 +143,25 @@ def command(*arguments, **options):
     """The real command, in a process of its own."""
     call = [sys.executable, str(ROOT / "balmap.py"), *map(str, arguments)]
     return subprocess.run(call, capture_output=True, encoding="utf-8", timeout=600, check=False, **options)
+
+
+def assert_same_results(first, second, by=None):
+    """Every layer but the histories, row for row. `by` names columns to sort on where the order may differ."""
+    names = [
+        {name for name, _ in pyogrio.list_layers(path)} - {"bal_runs", "bal_changes", "layer_styles"}
+        for path in (first, second)
+    ]
+    assert names[0] == names[1]
+    for name in sorted(names[0]):
+        ours, theirs = (pyogrio.read_arrow(path, layer=name)[1] for path in (first, second))
+        if keys := [(key, "ascending") for key in by or () if key in ours.column_names]:
+            ours, theirs = ours.sort_by(keys), theirs.sort_by(keys)
+        pandas.testing.assert_frame_equal(ours.to_pandas(), theirs.to_pandas(), check_exact=True, obj=name)
+
+
+def eventually(check, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (answer := check()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.5)
+    return answer

@@ -17,7 +17,7 @@ from pyproj import CRS
 from rasterio.errors import RasterioError
 
 from geo.arrays import Bounds, Floats, Geometries
-from geo.errors import InputError, listed
+from geo.errors import InputError, PassingFault, listed
 from geo.frame import checked_crs, move_points
 from geo.read.vectors import require_file
 
@@ -31,7 +31,7 @@ def opened(path: str, layer: str | None = None) -> Iterator[rasterio.DatasetRead
         with rasterio.open(path, **({"TABLE": layer} if layer else {})) as raster:
             yield raster
     except RasterioError as error:
-        raise InputError(
+        raise PassingFault(
             f"{Path(path).name} cannot be read as a raster: {str(error.__cause__ or error).rstrip('.')}. "
             "Check that it is whole and opens in a GIS, or save it as a GeoTIFF."
         ) from None

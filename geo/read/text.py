@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from geo.errors import InputError, log
+from geo.errors import InputError, PassingFault, log
 
 LARGEST_TABLE_BYTES = 200_000_000
 _DELIMITERS = (",", ";", "\t", "|")
@@ -32,9 +32,9 @@ def read_text(path: Path, largest_bytes: int, encoding: str | None = None) -> st
         with sys.stdin.buffer if str(path) == "-" else path.open("rb") as file:
             raw = file.read(largest_bytes + 1)
     except FileNotFoundError:
-        raise InputError(f"{path} does not exist. Check the path.") from None
+        raise PassingFault(f"{path} does not exist. Check the path.") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}). Check the path and its permissions.") from None
+        raise PassingFault(f"{path} cannot be read ({error.strerror}). Check the path and its permissions.") from None
     if len(raw) > largest_bytes:
         raise InputError(f"{path} is over the limit of {largest_bytes / 1e6:g} MB for this kind of file. Split it.")
     encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)

@@ -17,7 +17,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 
 from geo.arrays import Bounds, Geometries, Ints
-from geo.errors import InputError, did_you_mean, listed, log
+from geo.errors import InputError, PassingFault, did_you_mean, listed, log
 from geo.frame import checked_crs, misplaced, move_bounds
 from geo.read.text import read_table
 
@@ -65,7 +65,7 @@ def is_remote(path: str) -> bool:
 
 def require_file(path: str) -> None:
     if not is_remote(path) and not Path(path).exists():
-        raise InputError(f"{path} does not exist. Check the path: in a project file it is relative to that file.")
+        raise PassingFault(f"{path} does not exist. Check the path: in a project file it is relative to that file.")
 
 
 def read_layer(
@@ -162,7 +162,7 @@ def _read_ogr(
             geometry = shapely.from_wkb(wkb, on_invalid="fix")
     except (DataSourceError, DataLayerError, pa.ArrowException, OSError, UnicodeError, LookupError) as error:
         cause = str(error).split(";")[0].strip().rstrip(".")
-        raise InputError(
+        raise PassingFault(
             f"{label} cannot be read as a vector layer: {cause}. Check that it is whole and opens in a GIS, "
             "or save it as a GeoPackage."
         ) from None

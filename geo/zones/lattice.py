@@ -70,7 +70,7 @@ def _doubtful(fields: Floats, spacing_m: float, tolerance_m: float) -> Bools:
     along = np.abs(padded[:, 2:, 1:-1] + padded[:, :-2, 1:-1] - 2 * fields)
     bend_m = across + along
     near = np.abs(fields) < 0.8 * spacing_m + bend_m / 2
-    near[1:] &= fields[1:] != fields[0]  # a field that only follows the first has no contour of its own
+    near[1:] &= fields[1:] - fields[0] > 0.2  # a field that only follows the first has no contour of its own
     return np.asarray(((bend_m / 8 > tolerance_m) & near).any(axis=0))
 
 
@@ -83,7 +83,7 @@ def sample_fields(lattice: Lattice, sample: Sampler, wanted: Callable[[Floats, f
     fields = np.full((len(values), *chosen.shape), 1e3)
     fields[:, chosen] = values
     while step > 1:
-        doubtful = _doubtful(fields, step * lattice.cell_m, lattice.cell_m / 16)
+        doubtful = _doubtful(fields, step * lattice.cell_m, lattice.cell_m / 8)
         # A node beside one that was never sampled only looks curved.
         doubtful &= ~maximum_filter(~needed, 3)
         fields, step = _doubled(fields), step // 2

@@ -22,7 +22,7 @@ from pipeline.work.jobs import Job, Runner
 from pipeline.work.tiles import Setting, as_wkb, from_wkb, rows_by_tile
 
 _TILE_M = 2000.0
-_CIRCLE_TOLERANCE_M = 0.05
+_CIRCLE_TOLERANCE_M = 0.2
 
 
 def rate_parcels(
@@ -66,7 +66,8 @@ def share_out(tile: ParcelTile, setting: Setting, _: None) -> Tables:
     ground = np.where(share > 1 - 1e-6, parcels, np.array(None))
     for row in np.flatnonzero((share > 1e-6) & (share <= 1 - 1e-6)):
         ground[row] = shapely.union_all(parts[allowed & (parcel == row)], grid_size=1e-3)
-    ground = multipolygons(ground)
+    # GEOS has an exact, quick way with four corners, which most lots have once straightened.
+    ground = shapely.simplify(multipolygons(ground), _CIRCLE_TOLERANCE_M / 2)
     radius = np.nan_to_num(shapely.length(shapely.maximum_inscribed_circle(ground, _CIRCLE_TOLERANCE_M)))
     columns = dict(zip((f"share_{name}" for name in (*LEVEL_SUFFIXES, "not_assessed")), shares.T, strict=True))
     circle_m = 2 * radius / setting.frame.scale(shapely.bounds(parcels)[:, 0])

@@ -29,9 +29,10 @@ from pipeline.work.tiles import Fuels, Setting, as_wkb, from_wkb
 SAFE_FOR = ("firefighters", "public")
 SAFETY_REACH_M = 750.0
 PAD_CELLS = 12  # how far beyond a contour its field is still measured
-_FAN_STEP_DEG = 10.0
+_FAN_STEP_DEG = 15.0
 # Heat falls roughly as distance to this power, which makes the margins nearly straight lines.
 _HEAT_POWER = 1.25
+_NESTING_M = 0.025
 _EDGE_STEP_M, _SAFETY_FAN_DEG = 25.0, 22.5
 _UNKNOWN_FIRE = ("forest", 20.0)
 
@@ -100,7 +101,9 @@ class _Fields:
             graded = transects[:, BY_GRADE]
             by_table_m = graded["setback_m"] - method1.table_distances_m(transect_sites(self._stands, graded)).T[::-1]
             margins_m = np.where(np.isnan(by_table_m), margins_m, by_table_m)
-        fields[1:-1, rows] = np.maximum(fields[0, rows], margins_m - depth_m[rows])
+        # Where a level runs right out to the end of the range, its edge lies just inside the last one's.
+        fields[1:-1] += _NESTING_M * np.arange(1, FLAME_ZONE)[:, None]
+        fields[1:-1, rows] = np.maximum(fields[1:-1, rows], margins_m - depth_m[rows])
         deep = (depth_m > 0) & ~rows
         fields[1:-1, deep] = -depth_m[deep] - self._cell_m
         return fields

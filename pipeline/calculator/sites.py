@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from physics import LEVELS, Preset
 from physics.attack import rate
 from physics.levels import level_names
 from physics.sites import Sites
+from physics.uncertainty import Uncertainty
 from pipeline.analyses.verdicts import chosen_level, method1_flags, method2_flags
 from pipeline.flags import flag_text
 from pipeline.project.faults import blamed_on
 from pipeline.project.loading import checked_preset, overridden, parse_overrides
-from pipeline.project.settings import Section
+from pipeline.project.settings import Section, Stochastic
+from pipeline.project.uncertain import read_uncertainty
 
 _NOT_SHOWN = ("in_range", "level_method1", "level_method2")
 
@@ -26,6 +29,7 @@ _NOT_SHOWN = ("in_range", "level_method1", "level_method2")
 class _Changes(Section):
     model: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
     fuels: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    stochastic: Stochastic = Stochastic()
 
 
 def chosen_fdi(fdi: float | None, region: str | None) -> float | None:
@@ -45,13 +49,21 @@ def plain(value: Any) -> Any:
 class Calculator:
     preset: Preset
     method: int = 2
+    stochastic: Stochastic = field(default_factory=Stochastic)
+    model_changes: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        given = self.stochastic
+        with blamed_on("stochastic"):
+            return read_uncertainty(self.preset, self.model_changes, given.inputs, given.fuels, given.seed)
 
     @classmethod
     def from_options(cls, preset: str, method: int, pairs: Sequence[str], given: Mapping[str, Any]) -> "Calculator":
         overrides = parse_overrides(pairs) | {key: value for key, value in given.items() if value is not None}
         with blamed_on("--set", _Changes):
             changes = _Changes(**overridden({}, overrides))
-        return cls(checked_preset("", preset, changes.model, changes.fuels), method)
+        return cls(checked_preset("", preset, changes.model, changes.fuels), method, changes.stochastic, changes.model)
 
     def assess(
         self,
@@ -66,7 +78,7 @@ class Calculator:
         setback = np.asarray(setback_m, dtype=np.float64)
         attack = rate(sites, setback, self.preset)
         flags = method1_flags(sites, attack.level_method1) | method2_flags(sites, setback, attack, self.preset)
-        working = {field.name: getattr(attack, field.name) for field in fields(attack) if field.name not in _NOT_SHOWN}
+        working = {step.name: getattr(attack, step.name) for step in fields(attack) if step.name not in _NOT_SHOWN}
         return {
             "vegetation": np.array([fuel.name for fuel in sites.fuels], dtype=object)[sites.fuel_index],
             "fdi": sites.fdi,

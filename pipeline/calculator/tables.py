@@ -11,10 +11,11 @@ from geo.errors import InputError, did_you_mean
 from geo.read.text import Table, read_table
 from physics.presets import class_key
 from pipeline.calculator.sites import Calculator
+from pipeline.calculator.uncertain import as_columns, simulate_site
 from pipeline.cells import csv_text
 from pipeline.project.faults import blamed_on
 
-MOST_ROWS = 1_000_000
+MOST_ROWS, MOST_UNCERTAIN_ROWS = 1_000_000, 50_000
 # Headers that can only mean one input. Missing one of these would read a slope as level ground.
 _ALSO_KNOWN_AS = {
     "vegetation": ("vegetation_class", "veg"),
@@ -87,13 +88,14 @@ def _first_fault(table: Table, rows: np.ndarray, inputs: Mapping[str, np.ndarray
         calculator.assess(**{name: values[rows] for name, values in inputs.items()})
 
 
-def assess_table(path: Path, calculator: Calculator, defaults: Mapping[str, Any]) -> Rows:
-    """Options fill in for missing columns. The table's other columns are carried through."""
+def assess_table(path: Path, calculator: Calculator, defaults: Mapping[str, Any], draws: int | None) -> Rows:
+    """Options fill in for missing columns. The table's other columns are carried through. `draws` adds uncertainty."""
     known = {key for name, others in _ALSO_KNOWN_AS.items() for key in (name, *others)}
     least = 1 if defaults["vegetation"] or defaults["setback_m"] is not None else 2
     table = read_table(path, lambda keys: len(known & set(keys)) >= least, "the columns vegetation, fdi and setback_m")
-    if not 0 < len(table.rows) <= MOST_ROWS:
-        raise InputError(f"{table.label} has {len(table.rows):,} rows of sites. It needs from 1 to {MOST_ROWS:,}.")
+    most = MOST_ROWS if draws is None else MOST_UNCERTAIN_ROWS
+    if not 0 < len(table.rows) <= most:
+        raise InputError(f"{table.label} has {len(table.rows):,} rows of sites. It needs from 1 to {most:,}.")
     keys = _input_columns(table)
     inputs = _read_inputs(table, keys, defaults)
     # A shielded row of bal_facades has no vegetation and no setback, and says so.
@@ -106,6 +108,10 @@ def assess_table(path: Path, calculator: Calculator, defaults: Mapping[str, Any]
     except ValueError:
         _first_fault(table, rows, inputs, calculator)
         raise
+    if draws is not None and len(rows):
+        sites = Rows({name: values.tolist() for name, values in results.items()}).records()
+        added = [as_columns(simulate_site(site, calculator, draws), site["bal"]) for site in sites]
+        results |= {name: np.array([row[name] for row in added], dtype=object) for name in added[0]}
     columns: dict[str, list[Any]] = {}
     for index, (header, key) in enumerate(zip(table.header, table.keys, strict=True)):
         if key not in keys.values():
@@ -113,7 +119,7 @@ def assess_table(path: Path, calculator: Calculator, defaults: Mapping[str, Any]
                 header = f"input_{header}"
             columns[header] = [row[index] for row in table.rows]
     no_hazard = {"vegetation": "none", "radiant_heat_kw_m2": 0.0, "flame_contact": False, "flags": ""}
-    no_hazard |= dict.fromkeys(("bal", "bal_method1", "bal_method2"), "BAL-LOW")
+    no_hazard |= dict.fromkeys(("bal", "bal_method1", "bal_method2", "bal_stochastic"), "BAL-LOW")
     for name, values in results.items():
         column = np.full(len(harmless), no_hazard.get(name, inputs.get(name)), dtype=object)
         column[rows] = values

@@ -9,7 +9,7 @@ import typer
 
 from geo.errors import InputError, log
 from pipeline import __version__
-from pipeline.cli import calculator, projects, room
+from pipeline.cli import calculator, projects, publishing, room
 
 app = typer.Typer(
     help="Map bushfire attack (AS 3959) for every wall of every building.",
@@ -18,8 +18,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (projects.demo, projects.init, projects.run, calculator.calc, calculator.setback, room.room):
-    app.command()(command)
+for command in (
+    *(projects.demo, projects.init, projects.run, projects.schedule),
+    *(publishing.map_command, publishing.report, publishing.diff, publishing.history),
+    *(calculator.calc, calculator.setback, calculator.safety_distance, room.room),
+):
+    app.command(command.__name__.removesuffix("_command").replace("_", "-"))(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -17,3 +17,4 @@ EffectiveSlope = Annotated[float, Option(help="Degrees under the vegetation; pos
 SiteSlope = Annotated[float, Option(help="Degrees from the wall to the vegetation; positive falls away.")]
 PresetName = Annotated[str, Option("--preset", help="as3959, pbp2019 or tan2005.")]
 Method = Annotated[int, Option(min=1, max=2, help="The AS 3959 method that gives the level.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="An existing Dask scheduler.")]

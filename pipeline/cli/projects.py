@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from pipeline.cli.options import Direct, Fdi, Region, Settings, Workers
+from pipeline.cli.options import Direct, Fdi, Region, Scheduler, Settings, Workers
+from pipeline.cli.publishing import map_command
 
 if TYPE_CHECKING:
-    from pipeline.stages import Summary
     from pipeline.work.jobs import Progress
 
 
@@ -26,6 +26,7 @@ def demo(
     project = write_demo(folder)
     print(f"The sample suburb (synthetic, not a real place) is in {project.parent}", file=sys.stderr)
     run(project, direct=direct, workers=workers)
+    map_command(project, title="The sample suburb (synthetic)")
 
 
 def init(
@@ -53,7 +54,7 @@ def run(
     settings: Settings = None,
     out: Annotated[Path | None, Option(help="The GeoPackage to write, in place of the project's.")] = None,
     workers: Workers = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="An existing Dask scheduler.")] = None,
+    scheduler: Scheduler = None,
     direct: Direct = False,
     full: Annotated[bool, Option("--full", help="Reuse nothing from earlier runs.")] = False,
 ) -> None:
@@ -63,6 +64,7 @@ def run(
     loaded = load_project(project, parse_overrides(settings or []), out)
 
     from pipeline.stages import Run
+    from pipeline.summary import describe
 
     with _progress_bar() as progress:
         job = Run(loaded, workers, scheduler, full, progress)
@@ -74,6 +76,36 @@ def run(
             progress("Starting Prefect", 0, 0)
             summary = run_as_flow(job)
     print(describe(summary))
+
+
+def schedule(
+    project: Annotated[Path, Argument(metavar="PROJECT.toml", help="The project file; it is read afresh each time.")],
+    cron: Annotated[str, Option(help='When to run, such as "0 2 * * *".')],
+    timezone: Annotated[str, Option(help="Such as Australia/Sydney.")] = "UTC",
+    name: Annotated[str | None, Option(help="The deployment's name.")] = None,
+    settings: Settings = None,
+    out: Annotated[Path | None, Option(help="The GeoPackage to write, in place of the project's.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    port: Annotated[int, Option(min=0, max=65_535, help="For the server started if PREFECT_API_URL is unset.")] = 4200,
+) -> None:
+    """Reassess a project on a schedule, as a Prefect deployment."""
+    from pipeline.project.loading import load_project, parse_overrides
+    from pipeline.stages import Run
+
+    overrides = parse_overrides(settings or [])
+    checked = Run(load_project(project, overrides, out), workers, scheduler)
+
+    from flows.schedule import checked_schedule, serve
+
+    parameters = {"project": str(project.absolute()), "overrides": overrides, "out": str(checked.out)}
+    serve(
+        parameters | {"workers": workers, "scheduler": scheduler},
+        checked.out,
+        checked_schedule(cron, timezone),
+        name,
+        port,
+    )
 
 
 @contextmanager
@@ -100,29 +132,3 @@ def _progress_bar() -> Iterator["Progress"]:
             bar.update(bar.task_ids[0], completed=done)
 
         yield show
-
-
-def describe(summary: "Summary") -> str:
-    from pipeline.flags import MEANINGS, Flag
-
-    lines = []
-    if total := sum(summary.levels.values()):
-        lines += [f"{total:,} buildings, {summary.rows['bal_facades']:,} facades"]
-        lines += [f"  {level:<13}{count:>9,} {count / total:>5.0%}" for level, count in summary.levels.items()]
-    if summary.flags:
-        lines += ["Buildings flagged"]
-        lines += [f"  {name:<22}{count:>8,}  {MEANINGS[Flag[name]]}" for name, count in summary.flags.items()]
-    if losses := summary.losses:
-        lines += [
-            "If a fire arrives and nobody fights it: {expected:,.0f} buildings lost ({low:,.0f} to {high:,.0f}), "
-            "{from_bushfire:,.0f} of them to the bushfire itself".format(**losses)
-        ]
-    if "bal_zones" in summary.rows:
-        lines += [f"{summary.rows['bal_zones']:,} zones"]
-    if summary.tiles["reused"] or any(summary.changes.values()):
-        lines += [
-            "Since the last run: {rose:,} rose, {fell:,} fell, {other:,} other changes; ".format(**summary.changes)
-            + "{computed:,} tiles computed, {reused:,} reused".format(**summary.tiles)
-        ]
-    lines += ["A mapped level is a desktop estimate, not a certified assessment.", f"Results: {summary.path}"]
-    return "\n".join(lines)

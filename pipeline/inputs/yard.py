@@ -25,7 +25,6 @@ _WINDOW_M = {"width_m": 1.5, "height_m": 1.2, "sill_m": 0.9}
 class Yard:
     threats: Geometries
     threat_kind: Ints  # places in `threats()`
-    threat_fid: Ints
     windows: Geometries  # their middles
     window_table: pa.Table  # width_m, height_m, sill_m, glazing
 
@@ -37,7 +36,7 @@ def _near_study(source: Source, frame: Frame, read: Bounds) -> tuple[Layer, Geom
     return layer, frame.project(shapes.repaired(layer.geometry)[0], layer.crs)
 
 
-def _read_threats(source: ThreatsSource, frame: Frame, read: Bounds) -> tuple[Geometries, Ints, Ints]:
+def _read_threats(source: ThreatsSource, frame: Frame, read: Bounds) -> tuple[Geometries, Ints]:
     layer, geometry = _near_study(source, frame, read)
     values, index = distinct(first_filled(layer, [source.kind]))
     own = {value_key(value): kind for value, kind in source.kinds.items()}
@@ -55,7 +54,7 @@ def _read_threats(source: ThreatsSource, frame: Frame, read: Bounds) -> tuple[Ge
     thin = shapely.get_dimensions(parts) < shapes.POLYGON
     parts[thin] = shapely.buffer(parts[thin], size_m[rows[thin]] / 2, quad_segs=4)
     order = np.lexsort((kind[rows], *shapely.bounds(parts).T))
-    return parts[order], kind[rows][order], layer.fids[rows][order]
+    return parts[order], kind[rows][order]
 
 
 def _read_windows(source: Source, frame: Frame, read: Bounds) -> tuple[Geometries, pa.Table]:
@@ -79,10 +78,6 @@ def read_yard(project: Project, frame: Frame, read: Bounds) -> Yard:
     nothing, no_numbers, wanted = np.empty(0, dtype=object), np.empty(0, np.int64), "ignition" in project.analyses
     no_windows = pa.table({**dict.fromkeys(_WINDOW_M, np.empty(0)), "glazing": pa.array([], pa.string())})
     return Yard(
-        *(
-            _read_threats(project.threats, frame, read)
-            if project.threats and wanted
-            else (nothing, no_numbers, no_numbers)
-        ),
+        *(_read_threats(project.threats, frame, read) if project.threats and wanted else (nothing, no_numbers)),
         *(_read_windows(project.windows, frame, read) if project.windows and wanted else (nothing, no_windows)),
     )

@@ -117,7 +117,8 @@ def with_earlier(earlier: pa.Table | None, new: pa.Table) -> pa.Table:
         return new
     columns = {}
     for name in new.column_names:
-        old, added = earlier[name].combine_chunks(), new[name].combine_chunks()
+        added = new[name].combine_chunks()
+        old = earlier[name].combine_chunks() if name in earlier.column_names else pa.nulls(len(earlier))
         columns[name] = (
             joined_ids(old, added) if name == "building_id" else pa.concat_arrays([old.cast(added.type), added])
         )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from geo.errors import InputError, listed, log
+from geo.errors import InputError, PassingFault, listed, log
 from pipeline.output.columns import FORMAT_VERSION, LAYERS
 
 BUSY_WAIT_S = 15.0
@@ -22,21 +22,21 @@ def work_folder(out: Path) -> Path:
 
 
 def cannot_write(out: Path, cause: str) -> InputError:
-    return InputError(
+    return PassingFault(
         f"{out} cannot be written: {cause}. Any earlier results are untouched. "
         "Free some space, check the folder's permissions, or choose another place with --out."
     )
 
 
 def locked(out: Path) -> InputError:
-    return InputError(
+    return PassingFault(
         f"{out} is locked by another program, such as QGIS with a layer in edit mode. It is untouched. "
         "Save your edits or close it there, and run again: the tiles already worked out are kept."
     )
 
 
 def is_busy(error: sqlite3.Error) -> bool:
-    return error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
 
 
 def is_written(out: Path) -> bool:

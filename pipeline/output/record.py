@@ -62,7 +62,7 @@ def checksums(project: Project) -> dict[str, dict[str, str]]:
 
 def recorded_settings(project: Project) -> dict[str, Any]:
     folder = Path(project.output.path).parent
-    settings = project.model_dump(mode="json") | {"model": project.physics.model.model_dump(mode="json")}
+    settings = project.model_dump(mode="json") | {"model_in_full": project.physics.model.model_dump(mode="json")}
     recorded: dict[str, Any] = map_paths(settings, lambda path: relative_to(folder, path))
     return recorded
 

@@ -78,11 +78,14 @@ def _envelope(blob: bytes) -> tuple[float, float, float, float]:
     return left, bottom, right, top
 
 
-def _update_rows(db: sqlite3.Connection, layer: str, removed: Sequence[int]) -> None:
-    # The spatial index's triggers call these.
+def _add_geometry_functions(db: sqlite3.Connection) -> None:
+    """The spatial index's triggers call these."""
     db.create_function("ST_IsEmpty", 1, lambda blob: blob and blob[3] >> 4 & 1)
     for side, name in enumerate(("ST_MinX", "ST_MinY", "ST_MaxX", "ST_MaxY")):
         db.create_function(name, 1, lambda blob, side=side: _envelope(blob)[side])  # type: ignore[misc]
+
+
+def _update_rows(db: sqlite3.Connection, layer: str, removed: Sequence[int]) -> None:
     table = _quoted(layer)
     db.executemany(f"DELETE FROM main.{table} WHERE fid = ?", ((fid,) for fid in removed))
     if columns_of(db, "other", layer):
@@ -120,6 +123,7 @@ def merge(db: sqlite3.Connection, source: Path, replaced: Sequence[str], updated
 
     For an updated layer the source holds the new and changed rows, and `updated` the numbers of those to remove.
     """
+    _add_geometry_functions(db)
     (journal,) = db.execute("PRAGMA journal_mode").fetchone()
     # A rollback journal left by a killed run would bar read-only readers. A write-ahead log does not.
     db.execute("PRAGMA journal_mode = WAL")

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from geo.errors import InputError
+from geo.errors import InputError, PassingFault
 from geo.read.text import read_text
 from physics import Preset, load_preset
 from physics.glass import Pane, glazing
@@ -161,7 +161,7 @@ def expand(patterns: Iterable[str]) -> list[str]:
         matches = glob.glob(pattern.replace("[", "[[]"), recursive=True) or glob.glob(pattern, recursive=True)
         sidecars = (".aux.xml", ".ovr", ".prj", ".tfw", ".xml", ".hdr")
         if not (matches := sorted(match for match in matches if not match.lower().endswith(sidecars))):
-            raise InputError(
+            raise PassingFault(
                 f"No file matches {pattern}. Check the path: in a project file it is relative to that file."
             )
         paths += matches

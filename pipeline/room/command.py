@@ -12,7 +12,7 @@ from numba.core.event import Listener, install_listener
 from geo.errors import InputError, listed, log
 from physics.room import Scenario, SimulationError, simulate
 from physics.room.simulation import output_times_s
-from pipeline.cells import csv_text
+from pipeline.cells import csv_text, write_workbook
 from pipeline.room import sheets, summary
 from pipeline.room.monte_carlo import run_study
 from pipeline.room.reading import ScenarioFile
@@ -100,7 +100,7 @@ def _run_once(file: ScenarioFile, scenario: Scenario, outputs: Outputs) -> None:
     medians = [f"A single run takes the median of {listed(file.uncertain)}. Use --iterations to sample them."]
     facts = summary.run_summary(result, [*file.notes, *_warned([*result.notes, *medians * bool(file.uncertain)])])
     if outputs.xlsx:
-        _write(outputs.xlsx, lambda path: sheets.write_workbook(path, sheets.run_sheets(result)))
+        _write(outputs.xlsx, lambda path: write_workbook(path, sheets.run_sheets(result)))
     if outputs.plot:
         from pipeline.room.plots import plot_run
 
@@ -127,7 +127,7 @@ def _run_many(file: ScenarioFile, room: int, outputs: Outputs, workers: int | No
     if failures := summary.failure_lines(study):
         log.warning("\n".join(failures))
     if outputs.xlsx:
-        _write(outputs.xlsx, lambda path: sheets.write_workbook(path, sheets.study_sheets(study)))
+        _write(outputs.xlsx, lambda path: write_workbook(path, sheets.study_sheets(study)))
     if outputs.plot:
         from pipeline.room.plots import plot_percentiles, plot_spreads
 

@@ -1,9 +1,7 @@
 """Histories as rows, for CSV and for spreadsheets."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -76,27 +74,3 @@ def check_workbook_fits(iterations: int, rooms: int, vents: int, times: int) -> 
             f"The workbook would pass the limit of {MOST_WORKBOOK_CELLS:,} cells or {_MOST_COLUMNS:,} columns. "
             "Raise output_interval_s, or use --csv."
         )
-
-
-def write_workbook(path: Path, sheets: dict[str, Sheet]) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    def cell(sheet: Any, value: Any) -> Any:
-        if isinstance(value, float):
-            return float(f"{value:.6g}") if math.isfinite(value) else None
-        if not (isinstance(value, str) and value):
-            return None if value == "" else value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
-        text.data_type = "s"  # never a formula
-        return text
-
-    book = Workbook(write_only=True)
-    for name, (header, rows) in sheets.items():
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "C2"
-        sheet.append([cell(sheet, value) for value in header])
-        for row in rows:
-            sheet.append([cell(sheet, value) for value in row])
-    book.save(path)

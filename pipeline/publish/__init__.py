@@ -1,0 +1,1 @@
+"""Maps, reports and tables made from a result GeoPackage."""

@@ -1,0 +1,174 @@
+"""The figures of a report, each as a picture to embed."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from geo.arrays import Floats, grown
+from physics import LEVELS
+from physics.attack import HeatProfile
+from pipeline.analyses.detail import WallGrid
+from pipeline.palette import INK, LEVEL_COLOURS, NOT_ASSESSED, VEGETATION
+from pipeline.publish.plans import draw_plan, fill, stroke
+from pipeline.publish.result import Result, Rows
+
+_FLAME, _GLASS = LEVEL_COLOURS["BAL-29"], "#1b7f79"
+
+
+def _figure(height_in: float) -> Figure:
+    return Figure(figsize=(8, height_in), layout="constrained")
+
+
+def embedded(figure: Figure) -> str:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=130, bbox_inches="tight")
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+
+
+def _chart(height_in: float, x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    figure = _figure(height_in)
+    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def area_plan(result: Result, bounds: tuple[float, float, float, float], outlined: Rows | None = None) -> str:
+    figure = _figure(6)
+    axes = draw_plan(figure, result, bounds, zones=True)
+    if outlined:
+        fill(axes, outlined.geometry, facecolor="none", edgecolor="black", linewidth=2)
+    return embedded(figure)
+
+
+def site_plan(result: Result, building: Rows, facades: Rows, transect: Rows) -> str:
+    figure, (left, bottom, right, top) = _figure(5.6), building.bounds
+    reach_m = (
+        max(right - left, top - bottom) / 2
+        + min(np.nan_to_num(np.float64(building.values("setback_m")[0]), nan=25), 100)
+        + 22
+    )
+    x, y = (left + right) / 2, (bottom + top) / 2
+    axes = draw_plan(figure, result, grown((x, y, x, y), reach_m), zones=False)
+    fill(
+        axes,
+        result.rows("bal_buildings", grown((x, y, x, y), reach_m)).geometry,
+        facecolor="#eeeeee",
+        edgecolor="#999999",
+        linewidth=0.5,
+    )
+    stroke(axes, facades.geometry, color="black", linewidth=5.5, capstyle="projecting")
+    stroke(
+        axes,
+        facades.geometry,
+        colors=[LEVEL_COLOURS[level or NOT_ASSESSED] for level in facades.values("bal")],
+        linewidth=4,
+    )
+    stroke(axes, transect.geometry, color="black", linewidth=1.2, linestyle="--")
+    for line, row in zip(facades.geometry, facades.records()[:30], strict=False):
+        out = np.radians(row["azimuth_deg"] or 0)
+        middle = shapely.line_interpolate_point(line, 0.5, normalized=True)
+        axes.annotate(
+            row["facade_id"],
+            (middle.x, middle.y),
+            (10 * np.sin(out), 10 * np.cos(out)),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=8,
+        )
+    return embedded(figure)
+
+
+def ground_profile(at_m: Floats, ground_m: Floats, working: Mapping[str, Any], wall_m: float) -> str:
+    figure, axes = _chart(3.6, "Distance from the wall (m)", "Height above the wall's foot (m)")
+    edge_m, angle = working["setback_m"], np.radians(working["flame_angle_deg"])
+    foot = np.array([edge_m, np.interp(edge_m, at_m, ground_m)])
+    tip = foot + working["flame_length_m"] * np.array([-np.cos(angle), np.sin(angle)])
+    floor_m, behind = ground_m.min() - 3, at_m >= edge_m
+    axes.fill_between(at_m, ground_m, floor_m, color="#d9cfbf", linewidth=0)
+    axes.fill_between(
+        at_m[behind],
+        ground_m[behind],
+        ground_m[behind] + 2.5,
+        color=VEGETATION,
+        linewidth=0,
+        label=working["vegetation"].replace("_", " "),
+    )
+    axes.plot(at_m, ground_m, color=INK, linewidth=1)
+    base = foot + np.array([max(2, working["flame_length_m"] / 5), 0])
+    axes.fill(
+        *np.transpose([foot, tip, (base[0], np.interp(base[0], at_m, ground_m))]),
+        color=_FLAME,
+        label=f"flame, {working['flame_length_m']:.1f} m",
+    )
+    axes.fill([-8, 0, 0, -4, -8], [0, 0, wall_m, wall_m + 1.5, wall_m], color="#777777", label="building")
+    axes.set(aspect="equal", ylim=(floor_m, max(tip[1], ground_m.max(), wall_m) + 5))
+    axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    return embedded(figure)
+
+
+def heat_in_time(profile: HeatProfile, limits_kw_m2: Sequence[float]) -> str:
+    figure, axes = _chart(
+        2.8, f"Seconds since the front was {profile.distance_m[0]:.0f} m away", "Radiant heat (kW/m²)"
+    )
+    for limit, level in zip(limits_kw_m2, LEVELS[1:], strict=False):
+        axes.axhline(limit, color=LEVEL_COLOURS[level], linewidth=1)
+        axes.annotate(f"limit of {level}", (0, limit), (2, 2), textcoords="offset points", fontsize=8)
+    axes.plot(profile.time_s, profile.radiant_heat_kw_m2, color="black")
+    axes.set(xlim=0, ylim=(0, 1.12 * max(limits_kw_m2[-1], profile.radiant_heat_kw_m2.max())))
+    return embedded(figure)
+
+
+def cumulative_curve(percentiles_kw_m2: Floats, safety_level: float, limits_kw_m2: Sequence[float]) -> Figure:
+    figure, axes = _chart(2.8, "Radiant heat (kW/m²)", "Chance of no more (%)")
+    most = 1.05 * percentiles_kw_m2[-1]
+    for low, high, level in zip((0, *limits_kw_m2), (*limits_kw_m2, 1e3), LEVELS[1:], strict=True):
+        if low < most:
+            axes.axvspan(low, high, color=LEVEL_COLOURS[level], alpha=0.3, linewidth=0)
+            axes.annotate(level, (low, 3), (3, 0), textcoords="offset points", fontsize=8)
+    axes.plot(percentiles_kw_m2, np.arange(101), color="black")
+    axes.axhline(100 * safety_level, color=INK, linestyle="--", linewidth=0.8)
+    axes.set(xlim=(0, most), ylim=(0, 101))
+    return figure
+
+
+def wall_pictures(walls: Sequence[WallGrid]) -> str:
+    """Each facade as seen from outside: peak heat, with marks where it ignites or glass would fail."""
+    figure = _figure(0.9 + 1.25 * len(walls))
+    shades = LinearSegmentedColormap.from_list("heat", [LEVEL_COLOURS[level] for level in LEVELS])
+    widest_m, rows = max(wall.length_m for wall in walls), figure.subplots(len(walls), squeeze=False)[:, 0]
+    for axes, wall in zip(rows, walls, strict=True):
+        extent = (0, wall.length_m, 0, wall.height_m)
+        image = axes.imshow(wall.peak_kw_m2[::-1].T, origin="lower", extent=extent, cmap=shades, vmin=0, vmax=80)
+        columns, levels = wall.peak_kw_m2.shape
+        for marks, style in (
+            (wall.ignites, {"marker": "x", "color": "black"}),
+            (wall.glass_fails, {"marker": "s", "facecolor": "none", "edgecolor": _GLASS}),
+        ):
+            column, level = np.nonzero(marks[::-1])
+            axes.scatter(
+                (column + 0.5) * wall.length_m / columns,
+                (level + 0.5) * wall.height_m / levels,
+                s=9,
+                linewidth=0.6,
+                **style,
+            )
+        axes.set(xlim=(0, widest_m), ylabel=f"Wall {wall.facade_id}", anchor="W")
+        axes.spines[["top", "right"]].set_visible(False)
+    rows[-1].set_xlabel("Metres along the wall, seen from outside")
+    figure.colorbar(image, ax=rows, label="Peak heat (kW/m²)", extend="max", shrink=min(1, 3 / len(walls)))
+    key = [
+        Line2D([], [], marker="x", color="black", linestyle="", label="cladding ignites"),
+        Patch(facecolor="none", edgecolor=_GLASS, label="glass fails"),
+    ]
+    figure.legend(handles=key, loc="outside upper left", ncols=2, frameon=False)
+    return embedded(figure)

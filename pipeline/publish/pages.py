@@ -1,0 +1,46 @@
+"""Filling in HTML templates. Everything is escaped unless a template says otherwise."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from pipeline.flags import MEANINGS, Flag
+from pipeline.palette import LEVEL_COLOURS, NOT_ASSESSED
+from pipeline.publish.result import written_whole
+
+DISCLAIMER = (
+    "This is a desktop estimate from mapped data, not a certified assessment under AS 3959. "
+    "Have the site inspected before you design or build."
+)
+
+
+def _number(value: float | None, decimals: int = 1, unit: str = "") -> str:
+    return "\u2013" if value is None or value != value else f"{value:,.{decimals}f}{unit}"
+
+
+def _chance(value: float | None) -> str:
+    if value is None or value != value:
+        return "\u2013"
+    # A small chance must not read as none.
+    return "under 1%" if 0 < value < 0.005 else "over 99%" if 0.995 <= value < 1 else f"{value:.0%}"
+
+
+def flag_meanings(flags: str | None) -> list[str]:
+    return [MEANINGS[Flag[name]] if name in Flag.__members__ else name for name in (flags or "").split(";") if name]
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("pipeline.publish")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters.update(number=_number, chance=_chance, meanings=flag_meanings)
+    environment.globals.update(disclaimer=DISCLAIMER, colours=LEVEL_COLOURS, not_assessed=NOT_ASSESSED)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    with written_whole(path) as partial:
+        partial.write_text(_templates().get_template(template).render(**values), encoding="utf-8")
