@@ -116,7 +116,9 @@ class Run:
             assert last is not None and self._memory is not None
             return self._write_nothing_new(runs, last, self._memory)
         study, results = self._study, self._results
-        counts = _counts(results) | {"tiles": {"computed": self._runner.computed, "reused": self._runner.reused}}
+        counts: dict[str, Any] = _counts(results) | {
+            "tiles": {"computed": self._runner.computed, "reused": self._runner.reused}
+        }
         now = record.run_record(last, self.project, self._checksums, input_digests(study), self._warnings)
         changes = find_changes(study, results.levels, self.out, last, now)
         counts["changes"] = _count_changes(changes)
@@ -126,7 +128,7 @@ class Run:
         }
         if self.project.zones.heat_raster and results.zones and results.zones.tiles:
             write_heat_raster(Path(self.project.zones.heat_raster.path), results.zones, self._cache, study.frame.crs)
-        written = write_results(self.out, layers, study.crs, self._memory and self._memory.written)
+        written = write_results(self.out, layers, study.crs, self._memory.written if self._memory else None)
         Memory(self._fingerprint, self._warnings, written).keep(self._cache, self.out, self._runner.keys)
         return Summary(self.out, self._warnings, **counts)
 

@@ -69,7 +69,7 @@ def sightings(
     survey = surroundings.survey
     reach_m, walls = np.full(len(group), survey.reach_m), np.empty((5, len(obstacles.edges.xy) + 2))
     parts = (surroundings.edges, surroundings.ground, survey.rules(), reach_m, group, obstacles)
-    view = _View(*surroundings.scene(), *parts, Space.for_edges(obstacles.edges), walls)
+    view = _View._make((*surroundings.scene(), *parts, Space.for_edges(obstacles.edges), walls))
     scale = Frame.scale(points[:, 0])
     frames = pixel_frames(survey.dem, points[:, :2], scale, survey.crs)
     out, first = np.empty(_CHUNK_SIGHTINGS + slices * _MOST_RUNS, SIGHTING), 0

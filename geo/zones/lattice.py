@@ -49,7 +49,7 @@ class Lattice:
 
     def axes(self, step: int = 1) -> tuple[Floats, Floats]:
         x, y = np.arange(self.left, self.right + 1, step), np.arange(self.bottom, self.top + 1, step)
-        return x * float(self.cell_m), y * float(self.cell_m)
+        return x.astype(np.float64) * self.cell_m, y.astype(np.float64) * self.cell_m
 
     def nodes(self, step: int = 1) -> Floats:
         return np.stack(np.meshgrid(*self.axes(step)), axis=-1)

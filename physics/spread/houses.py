@@ -73,7 +73,7 @@ def simulate_house(house: HouseType) -> BurningHouse:
     window_kw_m2 = (radiant_heat_kw_m2(1, 1, room.upper_temp_c + 273.15, 1) + flame_kw_m2)[burning].mean()
     opening_share = (window_m2 + np.prod(_DOOR_M)) / (2 * sum(house.plan_m) * _HEIGHT_M)
     values = (untenable_s, flashover_s, window_kw_m2, end_s - flashover_s, opening_share)
-    return BurningHouse(*(float(f"{value:.4g}") for value in values), house.walls_burn)  # type: ignore[call-arg]
+    return BurningHouse._make([*(float(f"{value:.4g}") for value in values), house.walls_burn])
 
 
 @cache

@@ -108,7 +108,7 @@ def simulate_spread(network: Network, trials: int) -> Losses:
     """`trials` is a power of two, from 64."""
     order, buildings = np.argsort(network.target, kind="stable"), np.arange(len(network.key) + 1)
     links = {name: getattr(network, name)[order] for name in ("source", "target", "link_heat", "link_ember")}
-    net = Network(*(np.array(values) for values in network._replace(**links)))
+    net = Network._make(np.array(values) for values in network._replace(**links))
     by_source = np.argsort(net.source, kind="stable")
     into, out_of = np.searchsorted(net.target, buildings), np.searchsorted(net.source[by_source], buildings)
     lost, lost_by_trial = np.zeros(len(net.key), np.int64), np.zeros(trials, np.int64)

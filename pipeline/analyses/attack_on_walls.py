@@ -115,7 +115,7 @@ class WallHeat:
         )
         for rows, seen in sightings(around, group, self.obstacles, points, self.slices, missing):
             lines = Sightlines(
-                *(np.array(seen[name]) for name in ("point", "slice", "distance_m", "base_m")),
+                **{name: np.array(seen[name]) for name in ("point", "slice", "distance_m", "base_m")},
                 fall=np.tan(np.radians(seen["slope_deg"])),
                 shade_at_m=np.column_stack([seen["building_at_m"], seen["crest_at_m"]]),
                 shade_top_m=np.column_stack([seen["building_top_m"], seen["crest_top_m"]]),

@@ -58,7 +58,7 @@ def assess_tile(tile: BuildingTile, setting: Setting, ground: Ground) -> Tables:
     rated.buildings["extra_setback_m"] = extra_setback_m(rated, around, stands, project)
     rated.buildings["built_below_bal"] = np.where((level == UNRATED) | (built_to == UNRATED), -1, built_to < level)
 
-    found, tables = rated.found, {}
+    found, tables = rated.found, Tables()
     if tile.current:
         around, stands = tile.current.surroundings(setting.survey, ground, tile.bounds), tile.current.stands
         found = around.worst(walls, heat_ranking(stands, project.physics.model, with_method1=False)).transects

@@ -150,7 +150,7 @@ class Detail:
         p_flame = outcome.p_ignition * (1 if placed is None else ~placed)
         p_glass = outcome.p_glass_failure * (glass.area_m2[facade, None] > 0 if placed is None else placed)
         starts = np.flatnonzero(np.diff(facade, prepend=-1))
-        glass_escapes = np.prod(
+        glass_escapes = np.ones(1) * np.prod(
             1 - np.maximum.reduceat(p_glass.max(axis=1), starts) * broken_glass_reception(glass.area_m2)
         )
         exposure = ember_exposures(scenario.study, np.array([self.footprint]))[0, int((heat[1] > AIR_K).any())]

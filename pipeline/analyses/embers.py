@@ -56,7 +56,7 @@ def ember_exposures(study: Study, footprints: Geometries) -> Floats:
         reach = settings.ember_reach_m * scale.max() + radius.max()
         distance_m[rows] = (edge.query(xy[rows], distance_upper_bound=reach)[0] - radius[rows]) / scale[rows]
         distance_m[tree.query(polygons, "contains")[1]] = 0
-        for column, in_plume in enumerate((False, distance_m <= PROXIMITIES_M[1])):
+        for column, in_plume in enumerate(distance_m <= limit_m for limit_m in (-np.inf, PROXIMITIES_M[1])):
             chance = ember_exposure(code, distance_m, in_plume) * (distance_m <= settings.ember_reach_m)
             exposure[:, column] = np.maximum(exposure[:, column], chance)
     return exposure

@@ -80,7 +80,8 @@ class _Neighbourhood:
         walls, above = np.zeros((2, len(source)))
         for view, low_m, high_m in ((walls, foot_m, eaves_m), (above, eaves_m, top_m)):
             seen = high_m > low_m
-            view[seen] = upright_view_factor(*(end[seen] for end in ends), low_m[seen] - EYE_M, high_m[seen] - EYE_M)
+            x1, y1, x2, y2 = (end[seen] for end in ends)
+            view[seen] = upright_view_factor(x1, y1, x2, y2, low_m[seen] - EYE_M, high_m[seen] - EYE_M)
         house = BurningHouse(*(np.asarray(values)[source] for values in self.house))
         early = walls * house.opening_share * house.window_kw_m2
         late = (walls * np.where(house.walls_burn, 1, house.opening_share) + above) * self.involved.emitted_kw_m2[

@@ -129,9 +129,9 @@ def rank_measures(
         detail.judge(replace(s, burning=apart if s.burning is as_it_is.burning else s.burning, neighbours_burn=False))
         for s in scenarios
     ]
+    labels = [*((action, cost) for action, cost, _ in options), ("All of these together", "")]
     *measures, together = (
-        Measure(action, cost, *both)
-        for (action, cost, *_), *both in zip([*options, ("All of these together", "")], afters, alone, strict=True)
+        Measure(*label, after, apart) for label, after, apart in zip(labels, afters, alone, strict=True)
     )
 
     def gains(measure: Measure) -> tuple[float, ...]:

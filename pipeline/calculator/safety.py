@@ -30,7 +30,7 @@ def _thresholds(given: str | None) -> dict[str, float]:
 def distances(
     front: FlameFront, worst_tilt: bool, threshold: str | None, solution: Any, with_sensitivity: bool
 ) -> dict[str, Any]:
-    results = {}
+    results: dict[str, dict[str, Any]] = {}
     for name, limit_kw_m2 in _thresholds(threshold).items():
         flame = front
         if worst_tilt:

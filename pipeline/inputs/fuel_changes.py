@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -107,7 +108,8 @@ def read_fuel_changes(project: Project, frame: Frame, read: Bounds) -> FuelChang
 
 def _joined(first: Vegetation, second: Vegetation) -> Vegetation:
     per_row = ("polygons", "source_value", "class_name", "stand", "exclusion")
-    return replace(second, **{name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in per_row})
+    joined: dict[str, Any] = {name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in per_row}
+    return replace(second, **joined)
 
 
 def changed(vegetation: Vegetation, changes: FuelChanges, project: Project) -> Vegetation:
@@ -119,7 +121,11 @@ def changed(vegetation: Vegetation, changes: FuelChanges, project: Project) -> V
     for name in sorted(set(classes) - {NONE}):
         stand[classes == name] = len(stands)
         stands.append(Stand(project.physics.fuel(name), project.design_fdi))
-    added = {"source_value": changes.names[rows], "class_name": classes, "exclusion": np.full(len(rows), COUNTED)}
+    added: dict[str, Any] = {
+        "source_value": changes.names[rows],
+        "class_name": classes,
+        "exclusion": np.full(len(rows), COUNTED),
+    }
     return _joined(kept, replace(vegetation, polygons=polygons, stand=stand, stands=stands, **added))
 
 

@@ -82,7 +82,7 @@ def _add_geometry_functions(db: sqlite3.Connection) -> None:
     """The spatial index's triggers call these."""
     db.create_function("ST_IsEmpty", 1, lambda blob: blob and blob[3] >> 4 & 1)
     for side, name in enumerate(("ST_MinX", "ST_MinY", "ST_MaxX", "ST_MaxY")):
-        db.create_function(name, 1, lambda blob, side=side: _envelope(blob)[side])  # type: ignore[misc]
+        db.create_function(name, 1, lambda blob, side=side: _envelope(blob)[side])
 
 
 def _update_rows(db: sqlite3.Connection, layer: str, removed: Sequence[int]) -> None:

@@ -51,7 +51,8 @@ def _fill_levels(axes: Axes, rows: Rows, **style: Any) -> None:
         fill(axes, chosen, **look)
         points = shapely.get_coordinates(chosen[shapely.get_dimensions(chosen) == POINT])
         axes.scatter(
-            *points.T,
+            points[:, 0],
+            points[:, 1],
             s=28,
             marker="X" if level == NOT_ASSESSED else "o",
             color=colour,

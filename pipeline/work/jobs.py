@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -79,11 +79,11 @@ class Runner:
             (
                 setting.frame,
                 setting.crs,
-                replace(survey, dem=None),
+                vars(survey) | {"dem": None},
                 grid.crs,
                 tuple(grid.transform),
                 survey.dem.cell_sides_m,
-            ),  # type: ignore[arg-type]
+            ),
         )
 
     def close(self) -> None:

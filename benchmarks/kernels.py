@@ -1,0 +1,85 @@
+"""Rates on one core, and start-up times: python -m benchmarks.kernels"""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import numpy as np
+
+import physics
+import pipeline
+from benchmarks.timing import WORK, timed
+from physics.quantiles import DRAWS, HeatQuantiles
+from physics.uncertainty import Uncertainty
+from pipeline import evaluation
+from pipeline.analyses import building_tile, ignition
+from sample_data import write_suburb
+
+
+def best_of(repeats: int, work: Callable[[], object]) -> float:
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+    return min(seconds)
+
+
+def stochastic() -> None:
+    rng, uncertainty = np.random.default_rng(0), Uncertainty.of(preset := physics.load_preset())
+    batch, forest = HeatQuantiles(uncertainty, 0.95, DRAWS), preset.fuel("forest")
+    sites = rng.uniform(5, 100, 20_000), rng.uniform(-15, 25, 20_000), rng.uniform(-15, 15, 20_000)
+    print(f"Quantiles: {20_000 / best_of(3, lambda: batch.of_sites(forest, 1, 100, *sites)):,.0f} exposures a second")
+
+    def million() -> float:
+        heats = [uncertainty.heat_kw_m2(forest, 100, 20, 0, 0, drawn) for drawn in uncertainty.batches(forest, 10**6)]
+        return float(np.quantile(np.concatenate(heats), 0.95))
+
+    print(f"A million draws for one site, and their quantile: {best_of(5, million):.3f} s")
+
+
+def stages(buildings: int) -> None:
+    """Processor time inside each analysis, during a real run with one worker."""
+    spent = Counter[str]()
+
+    def clocked(function: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(function)
+        def wrapper(*arguments: Any) -> Any:
+            start = time.thread_time()
+            result = function(*arguments)
+            spent[function.__name__] += time.thread_time() - start  # type: ignore[assignment]
+            return result
+
+        return wrapper
+
+    places = [
+        (building_tile, "add_stochastic"),
+        (ignition, "add_ignition"),
+        (building_tile, "find_links"),
+        (evaluation, "spread_fire"),
+    ]
+    originals = [getattr(module, name) for module, name in places]
+    for (module, name), function in zip(places, originals, strict=True):
+        setattr(module, name, clocked(function))
+    project = WORK / str(buildings) / "project.toml"
+    project = project if project.exists() else write_suburb(project.parent, buildings)
+    exposed = pipeline.assess(project, overrides={"analyses": ["stochastic", "spread"]}, workers=1, full=True).rows[
+        "bal_transects"
+    ]
+    for (module, name), function in zip(places, originals, strict=True):
+        setattr(module, name, function)
+    rates = ", ".join(f"{name} {exposed / spent[f'add_{name}']:,.0f}" for name in ("stochastic", "ignition"))
+    print(f"{buildings:,} buildings: exposed facades a second: {rates}")
+    print(f"  spread: links {spent['find_links']:.1f} s, Monte Carlo {spent['spread_fire']:.1f} s")
+
+
+if __name__ == "__main__":
+    site = ("calc", "--vegetation", "forest", "--fdi", 100, "--setback", 30)
+    for arguments in (("--help",), site):
+        print(f"balmap {arguments[0]}: {min(timed('balmap.py', *arguments).seconds for _ in range(5)):.2f} s")
+    stochastic()
+    pipeline.assess(write_suburb(WORK / "warm"), full=True)
+    for size in (10_000, 100_000):
+        stages(size)
