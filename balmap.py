@@ -12,6 +12,9 @@ def main() -> None:
     if (here := os.path.realpath(os.curdir)) != home:
         sys.path[:] = [entry for entry in sys.path if os.path.realpath(entry) != here]
 
+    # Arrow's own allocator keeps what it has freed, which adds up over a million buildings.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
     from pipeline.cli import run_command
 
     sys.exit(run_command())

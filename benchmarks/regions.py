@@ -39,9 +39,13 @@ def compare(name: str, project: Path, data: Path, extras: bool) -> dict[str, flo
         print(f"  {label:<24}{timing}", flush=True)
 
     print(name)
+    # The clearing is on file from the start, and happens when its date has passed.
+    before = ("--set", "fuel_changes.path=clearing.gpkg", "--set", "as_of=2019-01-01") if extras else ()
     show("baseline", timed("benchmarks/baseline.py", scratch, data / "dem.tif", *vectors[:2]))
-    for label, options in (("BAL alone", BAL_ALONE), ("all analyses", ())):
+    for label, options in (("BAL alone", BAL_ALONE), ("all analyses", before)):
         show(label, run(project, *options))
+        if extras and options is BAL_ALONE:
+            prepare("clearing", project.parent)
         prepare("ready", project.with_name("bal.gpkg"), ready)
         show(f"floor, {label}", timed("benchmarks/floor.py", scratch, ready, data / "dem.tif", *vectors))
     shutil.rmtree(ready)
@@ -51,9 +55,8 @@ def compare(name: str, project: Path, data: Path, extras: bool) -> dict[str, flo
     }
     ratios["BAL alone / baseline"] = timings["BAL alone"].seconds / timings["baseline"].seconds
     if extras:
-        show("nothing new", run(project, fresh=False))
-        prepare("clearing", project.parent)
-        show("one clearing", run(project, "--set", "fuel_changes.path=clearing.gpkg", fresh=False))
+        show("nothing new", run(project, *before, fresh=False))
+        show("one clearing", run(project, *before[:2], fresh=False))
         show("BAL alone, one worker", run(project, *BAL_ALONE, "--workers", 1))
         ratios["one clearing / full run"] = timings["one clearing"].seconds / timings["all analyses"].seconds
         one, two = (timings[label].steps["rating buildings"] for label in ("BAL alone, one worker", "BAL alone"))

@@ -1,5 +1,7 @@
 """Repairs and checks that make any polygon layer safe to measure."""
 
+from collections.abc import Callable
+
 import numpy as np
 import shapely
 
@@ -116,3 +118,11 @@ def cut_out(polygons: Geometries, cutters: Geometries, pairs: Ints | None = None
     real = shapely.area(parts) > 1e-3 * shapely.length(parts)
     real |= ~np.isin(rows, pairs[0])
     return parts[real], rows[real]
+
+
+def points_of(geometry: Geometries, point: Callable[[Geometries], Geometries]) -> np.ndarray:
+    """The coordinates of a point of each geometry, NaN for None. In chunks, since GEOS points are bulky."""
+    xy, rows = np.full((len(geometry), 2), np.nan), np.flatnonzero(~shapely.is_missing(geometry))
+    for chunk in np.array_split(rows, len(rows) // 50_000 + 1):
+        xy[chunk] = shapely.get_coordinates(point(geometry[chunk]))
+    return xy

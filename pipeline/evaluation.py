@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import shapely
 
 from geo.arrays import Ints
 from pipeline.analyses.buildings import assess_buildings, coverage_flags
@@ -42,7 +43,7 @@ def evaluate(study: Study, runner: Runner, progress: Progress) -> Results:
         columns, parcel = rate_parcels(study.parcels, study.buildings, out.levels, project.parcels.least_share)
         if out.zones:
             columns |= zone_shares(study.parcels, out.zones, runner)
-            columns["flags"] |= coverage_flags(study, study.parcels.geometry) & (
+            columns["flags"] |= coverage_flags(study, shapely.STRtree(study.parcels.geometry)) & (
                 Flag.beyond_vegetation_map | Flag.vegetation_excluded
             )
         out.layers["bal_parcels"] = layers.parcel_layer(study, study.parcels, columns)

@@ -78,6 +78,5 @@ if __name__ == "__main__":
         ("the count of unknowns alone", unknowns, unknowns >= 0),
     ):
         lost, standing = values[rows & destroyed], values[rows & ~destroyed]
-        print(
-            f"{label}: AUC {mannwhitneyu(lost, standing).statistic / len(lost) / len(standing):.3f} ({len(lost)} destroyed, {len(standing)} undamaged)"
-        )
+        auc = mannwhitneyu(lost, standing).statistic / len(lost) / len(standing)
+        print(f"{label}: AUC {auc:.3f} ({len(lost)} destroyed, {len(standing)} undamaged)")

@@ -50,12 +50,10 @@ def beside_huts(name: str, project: Path) -> None:
         ]
     )
     lower = np.array([rank[a] < rank[b] for a, b in zip(zoned[differs], own[differs], strict=True)])
-    print(
-        f"{name}: {1 - differs.mean():.1%} of {len(points)} agree; the zone is lower for {lower.sum()}, higher for {(~lower).sum()}"
-    )
-    print(
-        f"  distance to the hut's own level: median {np.median(off_m):.2f} m, 95th percentile {np.percentile(off_m, 95):.1f} m, over 4 m: {(off_m > 4).sum()}"
-    )
+    print(f"{name}: {1 - differs.mean():.1%} of {len(points)} agree")
+    print(f"  the zone is lower for {lower.sum()}, higher for {(~lower).sum()}")
+    print(f"  distance to the hut's own level: median {np.median(off_m):.2f} m")
+    print(f"  95th percentile {np.percentile(off_m, 95):.1f} m, over 4 m: {(off_m > 4).sum()}")
 
 
 def beside_geoscience_australia(folder: Path) -> None:

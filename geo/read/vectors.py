@@ -154,7 +154,7 @@ def _read_ogr(
         meta, table = _read_arrow(source, label, options, encoding)
         _refuse_too_many(len(table), label)
         geometry_index = table.column_names.index(meta["geometry_name"] or "wkb_geometry")
-        geometry = _parse_wkb(table[geometry_index].to_numpy(zero_copy_only=False))
+        geometry = _parse_wkb(table[geometry_index])
         if geometry is None:
             # Only GDAL's row reader turns curves into lines; its default step of 4 degrees cuts corners.
             pyogrio.set_gdal_config_options({"OGR_ARC_STEPSIZE": "0.5"})
@@ -199,13 +199,15 @@ def _decoded(column: pa.ChunkedArray, encoding: str) -> pa.ChunkedArray | pa.Arr
         return pa.array([raw and raw.decode(encoding) for raw in column.cast(pa.binary()).to_pylist()], pa.string())
 
 
-def _parse_wkb(wkb: Geometries) -> Geometries | None:
+def _parse_wkb(wkb: pa.ChunkedArray) -> Geometries | None:
     """Geometries, or None if any is of a kind that GEOS cannot work on."""
     try:
-        geometry = shapely.from_wkb(wkb, on_invalid="fix")
+        # A chunk at a time, so that a million Python byte strings never exist at once.
+        parts = [shapely.from_wkb(chunk.to_numpy(zero_copy_only=False), on_invalid="fix") for chunk in wkb.chunks]
     except NotImplementedError:
         return None
-    lost = shapely.is_missing(geometry) & np.not_equal(wkb, np.array(None))
+    geometry = np.concatenate([np.empty(0, dtype=object), *parts])
+    lost = shapely.is_missing(geometry) & wkb.is_valid().to_numpy()
     collection = shapely.GeometryType.GEOMETRYCOLLECTION
     return None if lost.any() or (shapely.get_type_id(geometry) >= collection).any() else geometry
 

@@ -34,11 +34,10 @@ class Search(NamedTuple):
     leads: Floats  # the worst ray in each sector of direction: score, x, angle, setback
 
 
-@inner
+@small
 def _cast(search: Search, wall: Wall, x: float, dx: float, dy: float) -> None:
-    scene = search.scene
-    floor = scene.best[BY_SCORE]["rank"]
-    score, setback_m, _ = probe(scene, search.ground, search.ranking, search.rules, wall, x, dx, dy, floor)
+    floor = search.scene.best[BY_SCORE]["rank"]
+    score, setback_m, _ = probe(search.scene, search.ground, search.ranking, search.rules, wall, x, dx, dy, floor)
     if score > floor - _WORTH_POLISHING:
         angle, leads = math.atan2(dx, dy), search.leads
         sector = int(angle / (2 * math.pi) * SECTORS + SECTORS + 0.43) % SECTORS
@@ -95,6 +94,21 @@ def _aim_through(search: Search, wall: Wall, px: float, py: float, outlines: boo
         if py == 0 or at_y > py:
             x = px - py * (at_x - px) / (at_y - py) if py else px
             _aim(search, wall, x, at_x, at_y, search.scene.edge_fuel[i])
+
+
+@inner
+def _aim_at_range(search: Search, wall: Wall, x: float) -> None:
+    """Cast at each place where an edge passes out of range, since the slope may be steepening all the way there."""
+    edges = search.scene.edges
+    for i in range(wall.edges):
+        fuel = search.scene.edge_fuel[i]
+        ax, ay, ex, ey = edges[0, i] - x, edges[1, i], edges[2, i] - edges[0, i], edges[3, i] - edges[1, i]
+        length_2, towards = ex * ex + ey * ey, -(ax * ex + ay * ey)
+        root_2 = towards**2 - length_2 * (ax * ax + ay * ay - (search.ranking.range_m[fuel] - 0.01) ** 2)
+        for sign in range(-1, 2 if root_2 > 0 and ax * ey - ay * ex < 0 else -1, 2):
+            part = (towards + sign * math.sqrt(root_2)) / length_2
+            if 0 <= part <= 1:
+                _aim(search, wall, x, x + ax + part * ex, ay + part * ey, fuel)
 
 
 @inner
@@ -213,6 +227,7 @@ def search_wall(search: Search, wall: Wall) -> None:
         _fan(search, wall, length_m * origin / max(gaps, 1))
     for end in range(ends):
         _aim_through(search, wall, end * length_m, 0.0, np.bool_(True))
+        _aim_at_range(search, wall, end * length_m)
     for _ in range(_POLISHED):
         top = 0
         for sector in range(SECTORS):

@@ -170,7 +170,7 @@ def height_m(ground: Ground, line: Line, at_m: float) -> float:
     return float(upper + (lower - upper) * down)
 
 
-@inner
+@small
 def steepest_fall(
     ground: Ground, line: Line, from_m: float, to_m: float, window_m: float, steps: int, z: Floats
 ) -> float:

@@ -59,6 +59,7 @@ class Scene(NamedTuple):
 
     edges: Floats  # by coordinate, then edge: as in Outlines
     edge_fuel: Ints
+    sides: np.ndarray  # whether each edge crosses the ray in hand
     blockers: Floats  # the building's own walls
     cuts: Floats  # where the wall itself passes into (+) or out of (-) a fuel: x, fuel, count
     crossings: Floats  # the same along the ray in hand
@@ -144,18 +145,26 @@ def cross_vegetation(scene: Scene, wall: Wall, x: float, dx: float, dy: float) -
                 found[j, 0], found[j, 1], found[j, 2] = 0.0, scene.cuts[i, 1], 0.0
                 count += 1
             found[j, 2] += scene.cuts[i, 2]
-    for i in range(wall.edges):
+    # Few edges cross any one ray, so they are picked out first, in a loop that has no branch.
+    sides, crossing = scene.sides, 0
+    for i in range(np.uint64(wall.edges)):
+        sides[i] = (dx * edges[1, i] > dy * (edges[0, i] - x)) != (dx * edges[3, i] > dy * (edges[2, i] - x))
+        crossing += sides[i]
+    i = -1
+    for _ in range(crossing):
+        i += 1
+        while not sides[np.uint64(i)]:
+            i += 1
         ax, ay, bx, by = edges[0, i] - x, edges[1, i], edges[2, i] - x, edges[3, i]
         side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
-        if (side_a > 0) != (side_b > 0):
-            at_m = (ax * by - ay * bx) / (side_b - side_a)
-            if 0 < at_m < wall.reach_m:
-                j = count
-                while j > 0 and found[j - 1, 0] > at_m:
-                    found[j, 0], found[j, 1], found[j, 2] = found[j - 1, 0], found[j - 1, 1], found[j - 1, 2]
-                    j -= 1
-                found[j, 0], found[j, 1], found[j, 2] = at_m, scene.edge_fuel[i], 1.0 if side_a > 0 else -1.0
-                count += 1
+        at_m = (ax * by - ay * bx) / (side_b - side_a)
+        if 0 < at_m < wall.reach_m:
+            j = count
+            while j > 0 and found[j - 1, 0] > at_m:
+                found[j, 0], found[j, 1], found[j, 2] = found[j - 1, 0], found[j - 1, 1], found[j - 1, 2]
+                j -= 1
+            found[j, 0], found[j, 1], found[j, 2] = at_m, scene.edge_fuel[i], 1.0 if side_a > 0 else -1.0
+            count += 1
     return count
 
 

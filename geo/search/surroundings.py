@@ -65,6 +65,7 @@ class Surroundings:
         scene = Scene(
             edges=np.empty((6, edges + 2)),
             edge_fuel=np.empty(edges, np.int64),
+            sides=np.empty(edges, np.uint8),
             blockers=np.empty((6, most_walls + 2)),
             cuts=np.empty((edges + len(space.cover), 3)),
             crossings=np.empty((edges + len(space.cover), 3)),

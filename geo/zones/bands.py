@@ -5,6 +5,7 @@ from itertools import pairwise
 import contourpy
 import numpy as np
 import shapely
+from numba import njit
 
 from geo.arrays import Floats, Geometries
 from geo.shapes import polygon_parts
@@ -63,11 +64,17 @@ def nearest_disc_m(lattice: Lattice, centres: Floats, radius_m: Floats, most_m: 
     """How far each node lies outside the discs, up to `most_m`."""
     x, y = lattice.axes()
     field = np.full((len(y), len(x)), float(most_m))
-    reach = (radius_m + most_m)[:, None]
-    cols = np.searchsorted(x, centres[:, :1] + reach * [-1, 1])
-    rows = np.searchsorted(y, centres[:, 1:] + reach * [-1, 1])
-    for i in np.flatnonzero((np.diff(cols) * np.diff(rows)).ravel()):
-        across, along = slice(*cols[i]), slice(*rows[i])
-        squared = (x[across] - centres[i, 0]) ** 2 + (y[along, None] - centres[i, 1]) ** 2
-        np.minimum(field[along, across], np.sqrt(squared) - radius_m[i], out=field[along, across])
+    _paint_discs(field, x, y, np.ascontiguousarray(centres), radius_m, float(most_m))
     return field
+
+
+@njit(cache=True, nogil=True)
+def _paint_discs(field: Floats, x: Floats, y: Floats, centres: Floats, radius_m: Floats, most_m: float) -> None:
+    cell_m = x[1] - x[0]
+    for i in range(len(centres)):
+        east, north, reach = centres[i, 0], centres[i, 1], (radius_m[i] + most_m) / cell_m
+        middle_col, middle_row = (east - x[0]) / cell_m, (north - y[0]) / cell_m
+        for row in range(max(0, int(middle_row - reach)), min(len(y), int(middle_row + reach) + 1)):
+            for col in range(max(0, int(middle_col - reach)), min(len(x), int(middle_col + reach) + 1)):
+                outside_m = np.sqrt((x[col] - east) ** 2 + (y[row] - north) ** 2) - radius_m[i]
+                field[row, col] = min(field[row, col], outside_m)

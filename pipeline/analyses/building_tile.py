@@ -78,6 +78,7 @@ def assess_tile(tile: BuildingTile, setting: Setting, ground: Ground) -> Tables:
         .filter(exposed)
     )
     return tables | {
+        "counts": pa.table({"transects": [len(transects)]}),
         "buildings": result_table("bal_buildings", rated.buildings).append_column(
             "facades", pa.array(np.bincount(walls.building))
         ),

@@ -12,6 +12,7 @@ from geo.arrays import Floats, Geometries, Ints, grown, last_of_each
 from geo.errors import InputError, counted, log
 from geo.exclusions import COUNTED
 from geo.frame import Frame
+from geo.shapes import points_of
 from pipeline.analyses.building_tile import BuildingTile, assess_tile
 from pipeline.analyses.embers import ember_exposures
 from pipeline.flags import Flag, flag_text, flag_where
@@ -25,9 +26,9 @@ from pipeline.work.tiles import FuelMap, Shapes, as_wkb, rows_by_tile
 _WINDOW_SNAP_M = 2.0
 
 
-def coverage_flags(study: Study, footprints: Geometries) -> Ints:
+def coverage_flags(study: Study, tree: shapely.STRtree) -> Ints:
     """Where the vegetation map may not tell the whole story."""
-    vegetation, tree = study.vegetation, shapely.STRtree(footprints)
+    vegetation, footprints = study.vegetation, tree.geometries
     scale = float(Frame.scale(shapely.total_bounds(footprints)[::2]).max())
     reach = study.survey.range_m * scale
 
@@ -51,15 +52,13 @@ class Tiler:
     def __init__(self, study: Study, buildings: Features, fuel_map: FuelMap) -> None:
         self._study, self._buildings, self._mature = study, buildings, fuel_map
         self._current = FuelMap(study.current) if study.current else None
-        self._flags = buildings.flags | coverage_flags(study, buildings.geometry)
-        self._igniting, self._threats = "ignition" in study.project.analyses, Shapes(study.yard.threats)
         self._tree = shapely.STRtree(buildings.geometry)
+        self._flags = buildings.flags | coverage_flags(study, self._tree)
+        self._igniting, self._threats = "ignition" in study.project.analyses, Shapes(study.yard.threats)
 
     @cached_property
     def inner_points(self) -> Floats:
-        xy, usable = np.full((len(self._flags), 2), np.nan), self._buildings.usable
-        xy[usable] = shapely.get_coordinates(shapely.point_on_surface(self._buildings.geometry[usable]))
-        return xy
+        return points_of(self._buildings.geometry, shapely.point_on_surface)
 
     @cached_property
     def _embers(self) -> Floats:
@@ -156,8 +155,9 @@ def assess_buildings(study: Study, buildings: Features, fuel_map: FuelMap, runne
         )
     position = np.zeros(len(buildings.ids), np.int64)
     position[np.concatenate(groups)] = np.arange(len(usable))
-    table = pa.concat_tables([runner.cache.read(key, "buildings") for key in keys], promote_options="default")
-    columns = columns_of(table.take(pa.array(position, mask=~buildings.usable)))
+    columns = columns_of(pa.concat_tables(runner.cache.read(key, "buildings") for key in keys))
+    for name in columns:  # one at a time, so that the table is never held twice
+        columns[name] = columns[name].take(pa.array(position, mask=~buildings.usable))
     if len(usable) < len(position):
         flags = columns["flags"].to_numpy()
         flags[~buildings.usable] = [flag_text(bits) for bits in buildings.flags[~buildings.usable]]

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from geo.arrays import Floats, Geometries
 from geo.exclusions import patch_widths_m
 from geo.frame import Frame
+from geo.shapes import points_of
 from physics.ignition.embers import PROXIMITIES_M, SIZES_FROM_M, ember_exposure, source_code
 from physics.ignition.threats import threats
 from pipeline.analyses.attack_on_walls import like_threat
@@ -42,8 +43,7 @@ def ember_exposures(study: Study, footprints: Geometries) -> Floats:
     exposure = np.full((len(footprints), 2), float(settings.ember_exposure == "worst"))
     if settings.ember_exposure == "worst":
         return exposure
-    middles = shapely.centroid(footprints)
-    xy, tree = shapely.get_coordinates(middles), shapely.STRtree(middles)
+    xy, tree = points_of(footprints, shapely.centroid), shapely.STRtree(footprints)
     # Distance is from a circle that holds the building, which errs towards nearer.
     corners, owner = shapely.get_coordinates(footprints, return_index=True)
     radius, scale = np.zeros(len(xy)), Frame.scale(xy[:, 0])
@@ -55,7 +55,7 @@ def ember_exposures(study: Study, footprints: Geometries) -> Floats:
         distance_m = np.full(len(xy), np.inf)
         reach = settings.ember_reach_m * scale.max() + radius.max()
         distance_m[rows] = (edge.query(xy[rows], distance_upper_bound=reach)[0] - radius[rows]) / scale[rows]
-        distance_m[tree.query(polygons, "contains")[1]] = 0
+        distance_m[tree.query(polygons, "intersects")[1]] = 0
         for column, in_plume in enumerate(distance_m <= limit_m for limit_m in (-np.inf, PROXIMITIES_M[1])):
             chance = ember_exposure(code, distance_m, in_plume) * (distance_m <= settings.ember_reach_m)
             exposure[:, column] = np.maximum(exposure[:, column], chance)

@@ -1,40 +1,33 @@
-"""One tile of zones: the level, the heat and the safe ground at every point of a lattice."""
+"""One tile of zones: the level and the heat at every point of a lattice."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Bools, Bounds, Floats, grown
+from geo.arrays import Bools, Bounds, Floats
 from geo.exclusions import COUNTED, ISOLATED, NEAR_M
 from geo.facades import Facades
 from geo.search.edges import index_edges, outlines
 from geo.search.ground import Ground
 from geo.search.rays import BY_GRADE, BY_SCORE
 from geo.shapes import polygon_parts
-from geo.zones.bands import areal, inside, nearest_disc_m, nested_bands
+from geo.zones.bands import areal, inside, nested_bands
 from geo.zones.clearance import clearance_m
 from geo.zones.lattice import Lattice, sample_fields
-from physics import FlameFront, method1, method2, safety_distance_m
+from physics import method1, method2
 from physics.levels import FLAME_ZONE, UNRATED, level_of_heat
-from physics.safety import THRESHOLDS_KW_M2
-from physics.sites import Sites
 from pipeline.analyses.exposure import transect_sites
 from pipeline.analyses.rankings import heat_ranking
 from pipeline.work.cache import Tables
 from pipeline.work.tiles import Fuels, Setting, as_wkb, from_wkb
 
-SAFE_FOR = ("firefighters", "public")
-SAFETY_REACH_M = 750.0
 PAD_CELLS = 12  # how far beyond a contour its field is still measured
 _FAN_STEP_DEG = 15.0
 # Heat falls roughly as distance to this power, which makes the margins nearly straight lines.
 _HEAT_POWER = 1.25
 _NESTING_M = 0.025
-_EDGE_STEP_M, _SAFETY_FAN_DEG = 25.0, 22.5
-_UNKNOWN_FIRE = ("forest", 20.0)
 
 
 @dataclass(frozen=True)
@@ -45,9 +38,10 @@ class ZoneTile:
     fuels: Fuels
     unmapped: pa.Array
 
-    @cached_property
-    def own_area(self) -> shapely.Geometry:
-        return areal(shapely.union_all(from_wkb(self.area)).intersection(shapely.box(*self.lattice.bounds)))
+    def area_under(self, shape: shapely.Geometry) -> shapely.Geometry:
+        pieces = from_wkb(self.area)
+        shapely.prepare(shape)
+        return areal(shapely.union_all(pieces[shapely.intersects(shape, pieces)]).intersection(shape))
 
 
 class _Fields:
@@ -117,7 +111,7 @@ class _Fields:
         return np.where(fields[-1] < 0, np.nan, heat)
 
 
-def _pieces(kinds: list[int], areas: list[shapely.Geometry]) -> pa.Table:
+def as_pieces(kinds: list[int], areas: list[shapely.Geometry]) -> pa.Table:
     polygons, index = polygon_parts(np.array(areas))
     real = shapely.area(polygons) > 1e-4
     return pa.table({"kind": np.array(kinds)[index[real]], "wkb": as_wkb(polygons[real])})
@@ -136,10 +130,10 @@ def level_zones(tile: ZoneTile, setting: Setting, ground: Ground) -> Tables:
             wanted[slice(*along), slice(*across)] = True
         return wanted
 
-    fields, area = sample_fields(tile.lattice, fields_at, near_area), tile.own_area
+    fields, area = sample_fields(tile.lattice, fields_at, near_area), tile.area_under(shapely.box(*tile.lattice.bounds))
     unknown = inside(fields[-1], tile.lattice)
     bands = nested_bands(fields[:-1], tile.lattice, areal(area.difference(unknown)))
-    tables = {"pieces": _pieces([*range(len(bands)), UNRATED], [*bands, areal(area.intersection(unknown))])}
+    tables = {"pieces": as_pieces([*range(len(bands)), UNRATED], [*bands, areal(area.intersection(unknown))])}
     if setting.project.zones.heat_raster:
         nodes = tile.lattice.nodes()
         wanted, heat = (
@@ -149,54 +143,3 @@ def level_zones(tile: ZoneTile, setting: Setting, ground: Ground) -> Tables:
         heat[wanted] = fields_at.heat_kw_m2(nodes[wanted])
         tables["heat"] = pa.table({"kw_m2": heat.ravel()})
     return tables
-
-
-@lru_cache(maxsize=4)
-def _safety_table(width_m: float) -> tuple[Floats, Floats]:
-    """By flame length, each threshold's distance at the flame's worst tilt."""
-    length_m = np.geomspace(0.1, 2000, 120)
-    front = FlameFront(length_m[:, None], width_m, np.arange(0, 61, 10))
-    return length_m, np.array([safety_distance_m(front, THRESHOLDS_KW_M2[name]).max(axis=1) for name in SAFE_FOR])
-
-
-def safety_zones(tile: ZoneTile, setting: Setting, ground: Ground) -> Tables:
-    """Each stretch of edge burns at the steepest slope behind it. Excluded vegetation burns too."""
-    project, stands, model = setting.project, tile.fuels.stands, setting.project.physics.model
-    polygons = np.concatenate([tile.fuels.polygons, from_wkb(tile.unmapped)])
-    # Edges are straightened first, so that finely drawn ones do not cost more; the radius makes up for it.
-    rings = shapely.segmentize(shapely.simplify(polygons, 1.0), _EDGE_STEP_M)
-    xy, owner = shapely.get_coordinates(rings, return_index=True)
-    left, bottom, right, top = grown(tile.lattice.bounds, SAFETY_REACH_M)
-    near = (xy >= (left, bottom)).all(axis=1) & (xy <= (right, top)).all(axis=1)
-    xy, mapped = xy[near], owner[near] < len(tile.fuels.stand)
-    # Only what the edge itself touches is wanted, so nothing else is in range.
-    ranking = heat_ranking(stands, model, with_method1=False)._replace(range_m=np.full(len(stands), 1.5))
-    found = tile.fuels.surroundings(setting.survey, ground, tile.bounds).worst(
-        Facades.of_points(xy[mapped]), ranking, _SAFETY_FAN_DEG
-    )
-    transects = found.transects[:, BY_SCORE]
-    known = (transects["fuel"] >= 0) & ~found.ground_missing
-    unknown_fire = Sites.named(project.physics, _UNKNOWN_FIRE[0], project.design_fdi, _UNKNOWN_FIRE[1])
-    length_m = np.full(len(xy), float(method2.fire_front(unknown_fire, model).flame_length_m))
-    length_m[np.flatnonzero(mapped)[known]] = method2.fire_front(
-        transect_sites(stands, transects[known]), model
-    ).flame_length_m
-
-    step = 4 if tile.lattice.cell_m <= 2 else 2
-    coarse = Lattice(
-        step * tile.lattice.cell_m,
-        *(side // step for side in (tile.lattice.left, tile.lattice.bottom, tile.lattice.right, tile.lattice.top)),
-    )
-    lengths_m, distances_m = _safety_table(project.zones.front_width_m)
-    areas, tree = [], shapely.STRtree(polygons)
-    for distance_m in distances_m:
-        radius_m = np.hypot(np.interp(length_m, lengths_m, distance_m), _EDGE_STEP_M / 2) + 1
-        field = nearest_disc_m(coarse, xy, np.minimum(radius_m, SAFETY_REACH_M - 3 * coarse.cell_m), 2 * coarse.cell_m)
-        # The discs cover every edge, so each piece that is left lies wholly in vegetation or wholly out of it.
-        pieces, _ = polygon_parts(np.array([inside(-field, coarse)]))
-        in_fuel = tree.query(shapely.point_on_surface(pieces), "intersects")[0]
-        safe = np.delete(pieces, in_fuel)
-        areas.append(
-            areal(tile.own_area.intersection(shapely.multipolygons(safe))) if len(safe) else shapely.MultiPolygon()
-        )
-    return {"pieces": _pieces(list(range(len(SAFE_FOR))), areas)}

@@ -12,7 +12,8 @@ from geo.errors import InputError
 from geo.shapes import polygon_parts
 from geo.zones.bands import join_across_tiles
 from geo.zones.lattice import TILE_CELLS, Lattice
-from pipeline.analyses.zone_tile import PAD_CELLS, SAFETY_REACH_M, ZoneTile, level_zones, safety_zones
+from pipeline.analyses.safe_ground import SAFETY_REACH_M, safety_zones
+from pipeline.analyses.zone_tile import PAD_CELLS, ZoneTile, level_zones
 from pipeline.inputs.study import Study
 from pipeline.work.cache import Tables
 from pipeline.work.jobs import Job, Runner

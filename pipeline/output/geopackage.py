@@ -10,6 +10,7 @@ import shutil
 import sqlite3
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from itertools import chain
 from pathlib import Path
@@ -44,9 +45,19 @@ def earlier_rows(out: Path, layer: str, columns: list[str] | None = None) -> pa.
         return None
 
 
+def _made_ahead(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """Makes each table while GDAL writes the one before."""
+    rest = iter(tables)
+    with ThreadPoolExecutor(1) as maker:
+        coming = maker.submit(next, rest, None)
+        while (table := coming.result()) is not None:
+            coming = maker.submit(next, rest, None)
+            yield table
+
+
 def write_layer(path: Path, name: str, tables: Iterable[pa.Table], geometry_type: str | None, crs: CRS | None) -> None:
     """There must be at least one table, which may be empty."""
-    rest = iter(tables)
+    rest = _made_ahead(tables)
     first, faults = next(rest), []
 
     def batches() -> Iterator[pa.RecordBatch]:

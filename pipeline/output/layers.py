@@ -6,19 +6,19 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Geometries, Ints, offsets
+from geo.arrays import Geometries, Ints
 from geo.exclusions import COUNTED, REASONS
 from physics.safety import THRESHOLDS_KW_M2
 from pipeline.analyses.buildings import BuildingResults
 from pipeline.analyses.exposure import Columns
-from pipeline.analyses.zone_tile import SAFE_FOR
+from pipeline.analyses.safe_ground import SAFE_FOR
 from pipeline.analyses.zones import Pieces
 from pipeline.inputs.features import Features
 from pipeline.inputs.study import Study
 from pipeline.output.tables import ResultLayer, columns_of, picked, result_table
 from pipeline.work.tiles import as_wkb, from_wkb
 
-_LINKS_A_TARGET, _LINK_BATCH = 64, 50_000
+_LINK_BATCH = 50_000
 
 
 def _drawn(study: Study, geometry: Geometries) -> Geometries:
@@ -50,7 +50,7 @@ def wall_layers(study: Study, buildings: Features, results: BuildingResults) -> 
             rows = result_table(f"bal_{name}", {**columns, "building_id": buildings.ids.take(building)})
             yield rows.add_column(0, "fid", pa.array(fid)).append_column("geom", table["geom"]).take(np.argsort(fid))
 
-    transects = sum(len(table) for _, table in results.parts("transects"))
+    transects = sum(table["transects"][0].as_py() for _, table in results.parts("counts"))
     return {
         "bal_facades": ResultLayer(lambda: batches("facades"), int(results.first_facade[-1]), "LineString"),
         "bal_transects": ResultLayer(lambda: batches("transects"), transects, "LineString"),
@@ -58,11 +58,7 @@ def wall_layers(study: Study, buildings: Features, results: BuildingResults) -> 
 
 
 def link_layer(study: Study, buildings: Features, results: BuildingResults, links: pa.Table) -> ResultLayer:
-    """A link's feature number follows from its target's, so that a change elsewhere seldom moves it."""
-    source, target = links["source"].to_numpy(), links["target"].to_numpy()
-    fid = target * _LINKS_A_TARGET + np.arange(len(target)) - offsets(target, len(buildings.ids))[target] + 1
-    if len(fid) and (fid.max() >= 2**31 or (np.diff(fid) <= 0).any()):
-        fid = np.arange(1, len(fid) + 1)
+    source, target, fid = links["source"].to_numpy(), links["target"].to_numpy(), np.arange(1, len(links) + 1)
 
     def batches() -> Iterator[pa.Table]:
         for start in range(0, max(len(fid), 1), _LINK_BATCH):
