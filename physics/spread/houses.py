@@ -19,6 +19,7 @@ class HouseType(NamedTuple):
     windows: int
     fails_after_min: float  # of a standard fire, when the roof and any timber walls burn through
     walls_burn: bool
+    fire_load_mj_m2: float = 400
 
 
 class BurningHouse(NamedTuple):
@@ -35,7 +36,7 @@ HOUSE_TYPES = {
     "timber": HouseType((12, 9), ("plasterboard", "softwood"), (2.0, 1.4), 7, 15, True),
     "shed": HouseType((4, 3), ("plywood",), (1.0, 0.8), 1, 5, True),
 }
-_HEIGHT_M, _FIRE_LOAD_MJ_M2, _DOOR_M = 2.4, 400, (0.82, 2.04)
+_HEIGHT_M, _DOOR_M = 2.4, (0.82, 2.04)
 # Of the heat released outside a window, this share is radiant, and half of that leaves the wall.
 _FLAME_OUTWARD_SHARE = 0.3 / 2
 
@@ -47,7 +48,7 @@ def _scenario(house: HouseType) -> dict[str, Any]:
     return {
         "duration_s": 5400,
         "output_interval_s": 5,
-        "rooms": [room | {"fire_load_mj_m2": _FIRE_LOAD_MJ_M2}],
+        "rooms": [room | {"fire_load_mj_m2": house.fire_load_mj_m2}],
         "vents": [
             {"id": "door", "room": "house", "width_m": _DOOR_M[0], "height_m": _DOOR_M[1]},
             {"id": "windows", "glass": "single", **window},
@@ -57,21 +58,24 @@ def _scenario(house: HouseType) -> dict[str, Any]:
     }
 
 
+@cache
 def simulate_house(house: HouseType) -> BurningHouse:
-    """Run the room model. It takes a while to compile, so runs read `burning_houses` instead."""
+    """Run the room model. It takes a while to compile, so unchanged types are read from `burning_houses`."""
     from physics.room import Scenario, simulate
 
+    window_m2 = house.windows * np.prod(house.window_m)
+    if (opening_share := (window_m2 + np.prod(_DOOR_M)) / (2 * sum(house.plan_m) * _HEIGHT_M)) > 1:
+        raise ValueError("The windows are larger than the walls. Give fewer windows, or a larger plan_m.")
     result = simulate(Scenario.model_validate(_scenario(house)))
     room, windows, time_s = result.rooms["house"], result.vents["windows"], result.time_s
     flashover_s, untenable_s = result.first_s("flashover", "house"), result.first_s("untenable", "house")
     if flashover_s is None or untenable_s is None:
-        raise ValueError("This house type never reaches flashover.")
+        raise ValueError("This house never reaches flashover. Give it more fuel, or windows nearer the default's.")
     failed_s = time_s[room.fire_resistance_min >= house.fails_after_min].min(initial=time_s[-1])
     end_s = max(min(failed_s, result.first_s("burnout", "house") or np.inf), flashover_s + 10)
-    burning, window_m2 = (time_s >= flashover_s) & (time_s <= end_s), house.windows * np.prod(house.window_m)
+    burning = (time_s >= flashover_s) & (time_s <= end_s)
     flame_kw_m2 = _FLAME_OUTWARD_SHARE * (windows.fire_kw + windows.unburnt_kw) / window_m2
     window_kw_m2 = (radiant_heat_kw_m2(1, 1, room.upper_temp_c + 273.15, 1) + flame_kw_m2)[burning].mean()
-    opening_share = (window_m2 + np.prod(_DOOR_M)) / (2 * sum(house.plan_m) * _HEIGHT_M)
     values = (untenable_s, flashover_s, window_kw_m2, end_s - flashover_s, opening_share)
     return BurningHouse._make([*(float(f"{value:.4g}") for value in values), house.walls_burn])
 

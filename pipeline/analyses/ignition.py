@@ -25,7 +25,6 @@ SLICES = 36
 APPROACH_S = -np.array([400.0, 150, 70, 35, 18, 9, 4])
 _LOW_POINT_M, _UNDER_EAVES_M = 1.0, 0.15
 _CLOSEST_POINTS_M, _FARTHEST_POINTS_M = 3.0, 20.0
-_WINDOW_SNAP_M = 2.0
 _CAUSES = np.array(["flames", "broken glass", "embers", None], dtype=object)
 _FEATURES = ("dormers", "chimneys", "skylights", "vents", "deck_m", "metal_gutter_m", "vinyl_gutter_m")
 

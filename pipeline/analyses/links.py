@@ -13,7 +13,7 @@ from physics.ignition.embers import PROXIMITIES_M, broken_glass_reception, ember
 from physics.ignition.heating import AIR_K
 from physics.ignition.response import respond
 from physics.ignition.threats import threat_flames, threats
-from physics.spread.houses import BurningHouse, burning_houses
+from physics.spread.houses import BurningHouse
 from physics.view_factors import upright_view_factor
 from pipeline.analyses.attack_on_walls import glazing_rows, obstacles_of, siding_rows
 from pipeline.analyses.exposure import Columns
@@ -37,7 +37,7 @@ def home_kinds(area_m2: Floats, project: Project) -> Ints:
 def house_types(area_m2: Floats, construction: pa.Table, project: Project) -> BurningHouse:
     """Each value of each building's type, as an array."""
     walls_burn = np.isfinite(siding_rows(construction["siding"], project)[:, 0])
-    table = np.array([burning_houses()[name] for name in ("masonry", "timber", "shed")], dtype=np.float64)
+    table = np.array([project.burning_houses[name] for name in ("masonry", "timber", "shed")], dtype=np.float64)
     return BurningHouse(
         *table[np.where(walls_burn & (area_m2 < project.spread.shed_below_m2), 2, walls_burn.astype(int))].T
     )
@@ -63,7 +63,7 @@ class _Neighbourhood:
         top_m = np.maximum(self.involved.length_m, self.height_m)
         hottest_kw_m2 = max(
             project.ignition.flames.black_kw_m2,
-            *(house.window_kw_m2 * house.opening_share for house in burning_houses().values()),
+            *(house.window_kw_m2 * house.opening_share for house in project.burning_houses.values()),
         )
         reach_m = np.sqrt(
             hottest_kw_m2 * top_m * 2 * shapely.minimum_bounding_radius(footprints) / (np.pi * _HARMLESS_KW_M2)

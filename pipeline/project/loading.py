@@ -124,6 +124,22 @@ def checked_preset(label: str, name: str, model: Mapping[str, Any], fuels: Mappi
     return preset
 
 
+def _with_fitted_sidings(settings: dict[str, Any]) -> dict[str, Any]:
+    """Each cone file replaced by its fit, so that the result records the figures and a change in them is seen."""
+    ignition = settings.get("ignition")
+    sidings = ignition.get("sidings") if isinstance(ignition, dict) else None
+    for name, siding in sidings.items() if isinstance(sidings, dict) else ():
+        if isinstance(siding, dict) and "cone" in siding:
+            from pipeline.room.cone_file import read_cone  # the room model is slow to import
+
+            cone = siding.pop("cone")
+            if siding or not isinstance(cone, dict) or not isinstance(cone.get("path"), str):
+                raise InputError(f'[ignition.sidings.{name}] takes cone = {{ path = "FILE" }} alone, or its figures.')
+            fit = read_cone(Path(cone["path"])).flux_time()
+            siding.update(critical_kw_m2=fit.critical_flux_kw_m2, exponent=fit.index, flux_time_product=fit.product)
+    return settings
+
+
 def load_project(
     source: str | os.PathLike[str] | Mapping[str, Any],
     overrides: Overrides | None = None,
@@ -138,7 +154,7 @@ def load_project(
     if isinstance(settings["output"], dict):
         settings["output"]["path"] = os.path.abspath(out) if out else settings["output"].get("path", "bal.gpkg")
     with blamed_on(label, Project):
-        project = Project(**resolved(settings, folder))
+        project = Project(**_with_fitted_sidings(resolved(settings, folder)))
         _ = project.design_fdi
     preset = checked_preset(label, project.preset, project.model, project.fuels)
     with blamed_on(f"{label}, [stochastic]"):
@@ -147,6 +163,8 @@ def load_project(
         _ = [preset.fuel(name) for name in project.regrowth.rate_per_year]
     with blamed_on(label, Pane, "ignition.glass"):
         glazing("single", **project.ignition.glass)
+    with blamed_on(f"{label}, [spread.houses]"):
+        _ = project.burning_houses
     return project
 
 

@@ -10,6 +10,7 @@ from physics import LEVELS, Preset, load_preset, region_fdi
 from physics.ignition.threats import FlameModel
 from physics.levels import FLAME_ZONE, LOW, parse_level
 from physics.sites import HIGHEST_FDI
+from physics.spread.houses import HOUSE_TYPES, BurningHouse, burning_houses, simulate_house
 from physics.uncertainty import Uncertainty
 from pipeline.project.uncertain import read_uncertainty
 
@@ -40,6 +41,7 @@ Names = Annotated[list[str], BeforeValidator(_as_list), Field(min_length=1)]
 Crs = Annotated[str | None, BeforeValidator(_as_crs)]
 Level = Annotated[str, BeforeValidator(_as_level)]
 Number = Annotated[float, BeforeValidator(_not_a_switch)]
+Side = Annotated[Number, Field(ge=2, le=50)]
 
 
 class Section(BaseModel):
@@ -164,7 +166,17 @@ class Ignition(Section):
     sidings: dict[str, SidingFit] = {}
 
 
+class HouseChanges(Section):
+    plan_m: tuple[Side, Side] | None = None
+    walls: Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(min_length=1)] | None = None
+    window_m: tuple[Annotated[Number, Field(ge=0.2, le=10)], Annotated[Number, Field(ge=0.2, le=2.1)]] | None = None
+    windows: int | None = Field(default=None, ge=1, le=50)
+    fails_after_min: Number | None = Field(default=None, ge=1, le=240)
+    fire_load_mj_m2: Number | None = Field(default=None, ge=10, le=5000)
+
+
 class Spread(Section):
+    houses: dict[Literal["masonry", "timber", "shed"], HouseChanges] = {}
     trials: Literal[256, 1024, 4096, 16_384] = 1024
     seed: int = Field(default=0, ge=0)
     wind_from_deg: Number | None = Field(default=None, ge=0, le=360)
@@ -243,3 +255,10 @@ class Project(Section):
         return read_uncertainty(
             self.physics, self.model, self.stochastic.inputs, self.stochastic.fuels, self.stochastic.seed
         )
+
+    @cached_property
+    def burning_houses(self) -> dict[str, BurningHouse]:
+        return {**burning_houses()} | {
+            name: simulate_house(HOUSE_TYPES[name]._replace(**changes.model_dump(exclude_none=True)))
+            for name, changes in self.spread.houses.items()
+        }

@@ -85,6 +85,14 @@ def test_a_fitted_material_as_cladding(tmp_path):
     fit = {"critical_kw_m2": 13.1, "exponent": 1.828, "flux_time_product": 32_200}
     assert scene.assess({**ON, "ignition.sidings.red_oak": fit}).buildings.p_flame_ignition.tolist() == [1, 0]
 
+    tests = "".join(f"{flux},{32_200 / (flux - 13.1) ** 1.828},150\n" for flux in (25, 35, 50, 75))
+    (tmp_path / "oak.txt").write_text(f'"Oak"\n"Number of Pairs",4\n{tests}')
+    from_cone = {**ON, "ignition.sidings.red_oak.cone.path": str(tmp_path / "oak.txt")}
+    assert load_project(scene.settings(), from_cone).ignition.sidings["red_oak"].model_dump() == pytest.approx(
+        fit, 1e-3
+    )
+    assert scene.assess(from_cone).buildings.p_flame_ignition.tolist() == [1, 0]
+
 
 @pytest.mark.parametrize(
     ("vegetation", "setback_m", "exposure"),

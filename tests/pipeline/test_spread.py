@@ -3,6 +3,7 @@ import pytest
 import shapely
 from shapely import box
 
+from geo.errors import InputError
 from tests.scenes import HOUSE, Scene, north
 
 ON = {"analyses": ["spread"]}
@@ -61,6 +62,17 @@ def test_party_walls_overlaps_and_sheds(tmp_path):
     result = scene.assess(TIDY)
     assert result.buildings.p_loss.tolist() == pytest.approx([1, 0.5, 0.25, 1], abs=0.03)
     assert result.buildings.tenable_s[3] < result.buildings.tenable_s[0]
+
+
+def test_a_changed_house_type_is_simulated_afresh(tmp_path):
+    scene = row_of(tmp_path, [2])
+    usual, flimsy = (
+        scene.assess({**TIDY, **change}).links.delay_s[0]
+        for change in ({}, {"spread.houses.timber.fails_after_min": 1})
+    )
+    assert flimsy < usual
+    with pytest.raises(InputError, match="windows are larger than the walls"):
+        scene.assess({**TIDY, "spread.houses.shed.windows": 50})
 
 
 def test_sprinklers_protect_the_neighbours(tmp_path):
