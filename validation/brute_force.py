@@ -32,7 +32,9 @@ def _rays(facade: shapely.LineString, spacing_m: float, step_deg: float) -> tupl
     return np.concatenate(origins), np.concatenate(directions)
 
 
-def _steepest_deg(ground: Ground, origin: np.ndarray, direction: np.ndarray, edge_m: np.ndarray, end_m: np.ndarray) -> np.ndarray:
+def _steepest_deg(
+    ground: Ground, origin: np.ndarray, direction: np.ndarray, edge_m: np.ndarray, end_m: np.ndarray
+) -> np.ndarray:
     at_m = edge_m[:, None] + np.arange(0, 100 + _STEP_M, _STEP_M)
     heights = ground(origin[:, None] + at_m[..., None] * direction[:, None])
     x = np.arange(0, _WINDOW_M + _STEP_M / 2, _STEP_M) - _WINDOW_M / 2

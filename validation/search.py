@@ -37,7 +37,9 @@ def main(result: str, dem_path: str, fdi: str, count: str = "200") -> None:
             name: shapely.union_all(shapely.intersection(group.geometry.values, reach), grid_size=1e-4)
             for name, group in around.groupby("vegetation")
         }
-        heat, level = worst_exposure(facade.geometry, buildings.geometry[facade.building_id], classes, ground, float(fdi))
+        heat, level = worst_exposure(
+            facade.geometry, buildings.geometry[facade.building_id], classes, ground, float(fdi)
+        )
         rows.append((facade.radiant_heat_kw_m2, heat, parse_level(facade.bal_method1), level))
     ours, theirs, our_level, their_level = np.array(rows).T
     ratio = ours[theirs > 0] / theirs[theirs > 0]
