@@ -4,6 +4,7 @@ GEOS cuts every ray, SciPy interpolates the ground, and each window gets its own
 """
 
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -22,7 +23,7 @@ def _rays(facade: shapely.LineString, spacing_m: float, step_deg: float) -> tupl
     origins, directions = [], []
     corners = shapely.get_coordinates(facade)
     angles = np.radians(np.linspace(-89.999, 89.999, round(180 / step_deg) + 1))[:, None]
-    for start, end in zip(corners, corners[1:], strict=False):
+    for start, end in pairwise(corners):
         length_m = np.linalg.norm(end - start)
         along = (end - start) / length_m
         outward = np.array([along[1], -along[0]])
