@@ -54,10 +54,9 @@ def test_the_schedule_fires_and_a_change_of_fuel_appears(tmp_path):
                 "became forest 2020-01-01",
             )
         finally:
-            started = psutil.Process(serving.pid).children(recursive=True)
+            started = [parent := psutil.Process(serving.pid), *parent.children(recursive=True)]
             serving.send_signal(signal.SIGINT)
-            serving.wait(90)
-            left = psutil.wait_procs(started, timeout=30)[1]
+            left = psutil.wait_procs(started, timeout=120)[1]
             for process in left:
                 process.kill()
     assert left == []

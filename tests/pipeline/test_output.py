@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -135,17 +136,20 @@ def test_a_gis_in_the_middle_of_an_edit_costs_nothing(scene, balmap, monkeypatch
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
 class TestMishaps:
     @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
-    def test_stopped_halfway_through_the_swap(self, scene, name):
+    @pytest.mark.parametrize("step", ["copy_layer", "_update_rows"])
+    def test_stopped_halfway_through_the_swap(self, scene, name, step):
+        if step == "copy_layer":  # with no record of the rows, layers are replaced whole
+            shutil.rmtree(places.work_folder(scene.out))
         done = in_process(
             scene,
             f"""
-            copy = splice.copy_layer
-            def copy_then_stop(db, layer):
-                copy(db, layer)
+            copy = splice.{step}
+            def copy_then_stop(db, *arguments):
+                copy(db, *arguments)
                 db.execute("PRAGMA cache_size = 1")  # so that pages reach the disk, as in a large run
                 db.execute("CREATE TABLE spill AS SELECT zeroblob(3000000)")
                 os.kill(os.getpid(), signal.{name})
-            splice.copy_layer = copy_then_stop
+            splice.{step} = copy_then_stop
             """,
         )
         assert done.returncode == (-signal.SIGKILL if name == "SIGKILL" else 1) and "Traceback" not in done.stderr
