@@ -23,8 +23,8 @@ def _number(value: float | None, decimals: int = 1, unit: str = "") -> str:
 def _chance(value: float | None) -> str:
     if value is None or value != value:
         return "\u2013"
-    # A small chance must not read as none.
-    return "under 1%" if 0 < value < 0.005 else "over 99%" if 0.995 <= value < 1 else f"{value:.0%}"
+    # Neither a model nor a finite sample can show that a chance is nil.
+    return "under 1%" if value < 0.005 else "over 99%" if 0.995 <= value < 1 else f"{value:.0%}"
 
 
 def flag_meanings(flags: str | None) -> list[str]:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.legend_handler import HandlerTuple
 from matplotlib.patches import Patch
 from matplotlib.path import Path as Outline
 
@@ -27,6 +28,7 @@ _UNKNOWN: dict[str, Any] = {
     "linewidth": 0.8,
 }
 _EXCLUDED = "#c9c9c9"
+_ZONE_OPACITY = 0.55
 _A3_INCHES = (16.54, 11.69)
 
 
@@ -96,12 +98,33 @@ def _furnish(axes: Axes, bounds: Bounds) -> None:
     )
 
 
+def _legend(axes: Axes, zones: bool) -> None:
+    # Zones get their own swatch, since a pale zone can pass for a lower level's building.
+    entries: dict[str, Any] = {
+        level: (Patch(facecolor=colour, edgecolor=INK), Patch(facecolor=colour, alpha=_ZONE_OPACITY))[: 1 + zones]
+        for level, colour in LEVEL_COLOURS.items()
+    }
+    entries[NOT_ASSESSED] = Patch(**_UNKNOWN)
+    entries["vegetation (BAL-FZ within)"] = Patch(facecolor=VEGETATION)
+    entries["excluded vegetation"] = Patch(facecolor=_EXCLUDED)
+    axes.legend(
+        entries.values(),
+        entries.keys(),
+        handler_map={tuple: HandlerTuple(ndivide=None, pad=0.2)},
+        handlelength=3.5,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        frameon=False,
+        borderaxespad=0,
+    )
+
+
 def draw_plan(figure: Figure, result: Result, bounds: Bounds, zones: bool) -> Axes:
     axes, across_m = figure.add_subplot(), bounds[2] - bounds[0]
     vegetation = result.rows("bal_vegetation", bounds)
     names, excluded = vegetation.values("vegetation"), vegetation.values("excluded").astype(bool)
     if zones:
-        _fill_levels(axes, result.rows("bal_zones", bounds), alpha=0.55, linewidth=0)
+        _fill_levels(axes, result.rows("bal_zones", bounds), alpha=_ZONE_OPACITY, linewidth=0)
     fill(
         axes,
         vegetation.geometry[~np.isin(names, ("none", "unmapped")) & ~excluded],
@@ -117,15 +140,7 @@ def draw_plan(figure: Figure, result: Result, bounds: Bounds, zones: bool) -> Ax
     outline = {"edgecolor": INK, "linewidth": 0.4} if across_m < 3000 else {"linewidth": 1.0}
     _fill_levels(axes, result.rows("bal_buildings", bounds), **outline)
     _furnish(axes, bounds)
-    entries = [
-        Patch(label=level, **(_UNKNOWN if level == NOT_ASSESSED else {"facecolor": colour, "edgecolor": INK}))
-        for level, colour in LEVEL_COLOURS.items()
-    ]
-    entries += [
-        Patch(label="vegetation", facecolor=VEGETATION),
-        Patch(label="excluded vegetation", facecolor=_EXCLUDED),
-    ]
-    axes.legend(handles=entries, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, borderaxespad=0)
+    _legend(axes, zones)
     return axes
 
 

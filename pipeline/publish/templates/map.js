@@ -132,7 +132,7 @@ function drawLegend() {
   const entries = Object.entries({ ...THEMES[theme].colours, [UNKNOWN]: blue }).map(([name, colour]) =>
     entry(name === UNKNOWN ? `repeating-linear-gradient(45deg, ${blue} 0 3px, #fff 3px 6px)` : colour,
       BANDS[name] || name, buildings ? (counts[name] || 0).toLocaleString("en-AU") : ""));
-  document.getElementById("legend").replaceChildren(...entries, entry(data.ink.vegetation, "vegetation", ""), entry("#c9c9c9", "excluded vegetation", ""));
+  document.getElementById("legend").replaceChildren(...entries, entry(data.ink.vegetation, "vegetation (BAL-FZ within)", ""), entry("#c9c9c9", "excluded vegetation", ""));
 }
 
 function addSwitch(name, on, change) {

@@ -11,7 +11,7 @@ function element(tag, text, className) {
 
 const known = (value) => value !== null && value !== undefined;
 const measure = (value, unit, decimals = 1) => (known(value) ? value.toFixed(decimals) + unit : null);
-const chance = (value) => (!known(value) ? null : value > 0 && value < 0.005 ? "under 1%" : measure(100 * value, "%", 0));
+const chance = (value) => (!known(value) ? null : value < 0.005 ? "under 1%" : measure(100 * value, "%", 0));
 const slope = (value) =>
   !known(value) ? null : value === 0 ? "level" : measure(Math.abs(value), value > 0 ? "° down" : "° up");
 
