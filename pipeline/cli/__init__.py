@@ -51,7 +51,8 @@ def run_command(arguments: list[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a Windows pipe may lack a character of the user's text
+            # Windows gives a redirected table the local code page, which would lose characters of the user's text.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(arguments, prog_name="balmap")

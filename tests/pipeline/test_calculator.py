@@ -1,8 +1,11 @@
 import csv
 import io
 import json
+import os
 
 import pytest
+
+from tests.scenes import command
 
 SITE = ("--vegetation", "forest", "--fdi", 100)
 CLEAN = "name,vegetation,fdi,setback_m,effective_slope_deg\nCafé,forest,100,30.5,0\nb,Woodland,80,20,7.5\n"
@@ -68,6 +71,12 @@ def test_tables_as_excel_saves_them(tmp_path, balmap, content):
 def test_faults_in_a_table_name_their_line(tmp_path, balmap, content, words):
     (tmp_path / "sites.csv").write_text(content, encoding="utf-8")
     assert balmap("calc", "--table", tmp_path / "sites.csv").refused(*words)
+
+
+def test_a_redirected_table_keeps_every_character(tmp_path):
+    (tmp_path / "sites.csv").write_text(CLEAN.replace("Café", "Ngā Hau"), "utf-8")
+    done = command("calc", "--table", tmp_path / "sites.csv", env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert "Ngā Hau" in done.stdout
 
 
 def test_text_in_a_table_never_runs_as_a_formula(tmp_path, balmap):
