@@ -8,14 +8,14 @@ from physics.ignition.threats import FOOT_M
 
 ROOFS = ("wood", "tile", "asphalt", "metal")
 PROXIMITIES_M = (30.0, 60.0, 500.0)
-# Fronts longer than these are of size 1, 2 and 3. The last is an assumption: a single crown is smaller.
-SIZES_FROM_M = (500.0, 30.0, 12.0)
+# Fronts longer than these are of size 1 and 2.
+SIZES_FROM_M = (500.0, 30.0)
 _DORMER_FT, _CHIMNEY_FT, _SKYLIGHT_FT = 22, 8, 14
 
 
-def source_code(kind: str, front_m: float) -> str:
+def source_code(kind: str, front_m: float, single_crown_m: float) -> str:
     """Such as "A1". The table has no B1, C4 or D4, so those take the nearest size."""
-    size = 1 + sum(front_m <= limit_m for limit_m in SIZES_FROM_M)
+    size = 1 + sum(front_m <= limit_m for limit_m in (*SIZES_FROM_M, single_crown_m))
     return {"B1": "B2", "C4": "C3", "D4": "D3"}.get(f"{kind}{size}", f"{kind}{size}")
 
 

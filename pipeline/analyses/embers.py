@@ -21,19 +21,19 @@ _EDGE_STEP_M = 10.0
 
 def _sources(study: Study) -> dict[str, list[shapely.Geometry]]:
     """Polygons by their code in Appendix D."""
-    vegetation, sources = study.vegetation, defaultdict(list)
+    vegetation, crown_m, sources = study.vegetation, study.project.ignition.single_crown_m, defaultdict(list)
     burns = vegetation.stand != NO_FUEL
     kinds = np.array([threats()[like_threat(stand.fuel)].embers for stand in vegetation.stands], dtype=str)
     polygons, kind = vegetation.polygons[burns], kinds[vegetation.stand[burns]]
     for letter in np.unique(kind):
         ours = polygons[kind == letter]
         for polygon, width_m in zip(ours, patch_widths_m(ours, study.survey.touching_m, SIZES_FROM_M[0]), strict=True):
-            sources[source_code(letter, width_m)].append(polygon)
+            sources[source_code(letter, width_m, crown_m)].append(polygon)
     letters = [threat.embers for threat in threats().values()]
     widths_m = 2 * shapely.minimum_bounding_radius(study.yard.threats)
     for polygon, threat, width_m in zip(study.yard.threats, study.yard.threat_kind, widths_m, strict=True):
         if letters[threat]:
-            sources[source_code(letters[threat], width_m)].append(polygon)
+            sources[source_code(letters[threat], width_m, crown_m)].append(polygon)
     return sources
 
 

@@ -21,8 +21,6 @@ from pipeline.analyses.ignition import Glass, own_reception
 from pipeline.project.settings import Project
 
 REACH_M = PROXIMITIES_M[1]
-# Assumptions: the floor areas between SIAM's small, medium and large homes.
-_HOME_SIZES_M2 = (80.0, 250.0)
 # Steady heat below this cannot crack the weakest glass.
 _HARMLESS_KW_M2 = 1.2
 _ONE_HOUSE = "B4"
@@ -31,7 +29,9 @@ _ONE_HOUSE = "B4"
 def home_kinds(area_m2: Floats, project: Project) -> Ints:
     """Each building as one of SIAM's threats."""
     names = np.array([list(threats()).index(name) for name in ("shed", "small_home", "medium_home", "large_home")])
-    return names[np.where(area_m2 < project.spread.shed_below_m2, 0, 1 + np.searchsorted(_HOME_SIZES_M2, area_m2))]
+    sizes = project.spread
+    is_size = (area_m2 < sizes.shed_below_m2, area_m2 > sizes.large_above_m2, area_m2 < sizes.small_below_m2)
+    return names[np.select(is_size, (0, 3, 1), 2)]
 
 
 def house_types(area_m2: Floats, construction: pa.Table, project: Project) -> BurningHouse:

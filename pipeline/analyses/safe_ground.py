@@ -24,8 +24,6 @@ from pipeline.work.tiles import Setting, from_wkb
 SAFE_FOR = ("firefighters", "public")
 SAFETY_REACH_M = 750.0
 _EDGE_STEP_M, _STRAIGHTENED_M, _FAN_STEP_DEG = 25.0, 1.0, 22.5
-# Assumption: where the vegetation or its slope is unknown, it is forest on this downslope.
-_UNKNOWN_SLOPE_DEG = 20.0
 
 
 @lru_cache(maxsize=4)
@@ -46,7 +44,7 @@ def _radii_m(length_m: Floats, setting: Setting) -> Floats:
 def _burning_edges(tile: ZoneTile, polygons: Geometries, setting: Setting, ground: Ground) -> tuple[Floats, Floats]:
     """Points along the edges that could reach the tile, and the flame at the steepest slope behind each."""
     project, stands, model = setting.project, tile.fuels.stands, setting.project.physics.model
-    unknown = Sites.named(project.physics, ["forest"], project.design_fdi, _UNKNOWN_SLOPE_DEG)
+    unknown = Sites.named(project.physics, ["forest"], project.design_fdi, project.zones.unknown_slope_deg)
     rises = np.abs(ground.gradients[np.isfinite(ground.gradients).all(axis=-1)]).max(axis=0, initial=0)
     steepest_deg = np.degrees(
         np.arctan(1.05 * np.hypot(rises[:2].max(), rises[2:].max()) / min(setting.survey.dem.cell_sides_m))

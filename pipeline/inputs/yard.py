@@ -15,10 +15,7 @@ from physics.ignition.threats import threats
 from pipeline.inputs.construction import kind_named
 from pipeline.inputs.features import open_source
 from pipeline.inputs.values import distinct, first_filled, numbers, value_key
-from pipeline.project.settings import Project, Source, ThreatsSource
-
-# Assumptions, for a window whose layer does not give them.
-_WINDOW_M = {"width_m": 1.5, "height_m": 1.2, "sill_m": 0.9}
+from pipeline.project.settings import Project, Source, ThreatsSource, WindowSize, WindowsSource
 
 
 @dataclass(frozen=True)
@@ -57,10 +54,10 @@ def _read_threats(source: ThreatsSource, frame: Frame, read: Bounds) -> tuple[Ge
     return parts[order], kind[rows][order]
 
 
-def _read_windows(source: Source, frame: Frame, read: Bounds) -> tuple[Geometries, pa.Table]:
+def _read_windows(source: WindowsSource, frame: Frame, read: Bounds) -> tuple[Geometries, pa.Table]:
     layer, geometry = _near_study(source, frame, read)
     columns = {}
-    for name, default_m in _WINDOW_M.items():
+    for name, default_m in source.defaults:
         values_m = numbers(layer, name) if layer.has(name) else np.full(len(geometry), np.nan)
         if (values_m < 0).any() or (values_m > 100).any():
             raise InputError(f'{layer.label}: "{name}" must be from 0 to 100 metres. Correct it, or leave it blank.')
@@ -76,7 +73,7 @@ def _read_windows(source: Source, frame: Frame, read: Bounds) -> tuple[Geometrie
 
 def read_yard(project: Project, frame: Frame, read: Bounds) -> Yard:
     nothing, no_numbers, wanted = np.empty(0, dtype=object), np.empty(0, np.int64), "ignition" in project.analyses
-    no_windows = pa.table({**dict.fromkeys(_WINDOW_M, np.empty(0)), "glazing": pa.array([], pa.string())})
+    no_windows = pa.table({**dict.fromkeys(WindowSize.model_fields, np.empty(0)), "glazing": pa.array([], pa.string())})
     return Yard(
         *(_read_threats(project.threats, frame, read) if project.threats and wanted else (nothing, no_numbers)),
         *(_read_windows(project.windows, frame, read) if project.windows and wanted else (nothing, no_windows)),

@@ -72,6 +72,16 @@ class ThreatsSource(Source):
     kinds: dict[str, str] = {}
 
 
+class WindowSize(Section):
+    width_m: Number = Field(default=1.5, gt=0, le=100)
+    height_m: Number = Field(default=1.2, gt=0, le=100)
+    sill_m: Number = Field(default=0.9, ge=0, le=100)
+
+
+class WindowsSource(Source):
+    defaults: WindowSize = WindowSize()
+
+
 class ParcelsSource(Source):
     id: Names | None = None
     least_share: Number = Field(default=0.1, gt=0, le=1)
@@ -134,6 +144,7 @@ class Zones(Section):
     cell_m: Number | None = Field(default=None, ge=0.5, le=32)
     heat_raster: Output | None = None
     front_width_m: Number = Field(default=100, ge=1, le=500)
+    unknown_slope_deg: Number = Field(default=20, ge=0, le=45)
 
     @field_validator("heat_raster", mode="before")
     @classmethod
@@ -161,6 +172,7 @@ class Ignition(Section):
     flames: FlameModel = FlameModel()
     ember_exposure: Literal["mapped", "worst"] = "mapped"
     ember_reach_m: Number = Field(default=1500, ge=60, le=1500)
+    single_crown_m: Number = Field(default=12, ge=0, le=30)
     window_share: Number = Field(default=0.15, ge=0, le=1)
     glass: dict[str, float] = {}
     sidings: dict[str, SidingFit] = {}
@@ -184,6 +196,8 @@ class Spread(Section):
     party_wall_chance: Number = Field(default=0.5, ge=0, le=1)
     sprinkler_success: Number = Field(default=0.9, ge=0, le=1)
     shed_below_m2: Number = Field(default=30, ge=0)
+    small_below_m2: Number = Field(default=80, ge=0)
+    large_above_m2: Number = Field(default=250, ge=0)
     point_width_m: Number = Field(default=12, gt=0, le=100)
 
 
@@ -223,7 +237,7 @@ class Project(Section):
     boundary: Source | None = None
     fuel_changes: FuelChangesSource | None = None
     threats: ThreatsSource | None = None
-    windows: Source | None = None
+    windows: WindowsSource | None = None
     output: Output = Output()
 
     @field_validator("analyses")

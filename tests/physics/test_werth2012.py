@@ -138,7 +138,7 @@ def test_embers():
     }
     assert ember_reception("wood", True, vents=10, **house) == pytest.approx(0.912, abs=5e-4)
     assert (figure_28 := ember_reception("asphalt", False, **house)) == pytest.approx(0.2475, abs=5e-5)
-    assert ember_exposure(source_code("A", 6), 20) == 0.75 and int(100 * 0.75 * figure_28) == 18
+    assert ember_exposure(source_code("A", 6, single_crown_m=12), 20) == 0.75 and int(100 * 0.75 * figure_28) == 18
     assert risk_rating(np.array([figure_28, 0.75])).tolist() == ["low", "high"]
     assert ember_exposure("A1", [30, 60, 500, 900]).tolist() == [1, 1, 0.75, 0.375]
 
