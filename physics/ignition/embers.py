@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from physics._arrays import Array, figures, floats
 from physics.ignition.threats import FOOT_M
 
-ROOFS = ("wood", "tile", "asphalt", "metal")
 PROXIMITIES_M = (30.0, 60.0, 500.0)
 # Fronts longer than these are of size 1 and 2.
 SIZES_FROM_M = (500.0, 30.0)
