@@ -68,6 +68,14 @@ def unions(geometry: Geometries, group: Ints, count: int) -> Geometries:
     return multipolygons(out)
 
 
+def unions_in_boxes(polygons: Geometries, boxes: Geometries) -> Geometries:
+    """For each box, the union of the polygons' parts in it."""
+    box, polygon = shapely.STRtree(polygons).query(boxes, "intersects")
+    order = np.lexsort((polygon, box))
+    parts = multipolygons(shapely.intersection(polygons[polygon[order]], boxes[box[order]]))
+    return unions(parts, box[order], len(boxes))
+
+
 def footprints(geometry: Geometries) -> tuple[Geometries, Bools]:
     """Buildings as polygons or points (None if neither), and which needed repair."""
     geometry, broken = repaired(geometry)
@@ -137,6 +145,13 @@ def cut_out(polygons: Geometries, cutters: Geometries, pairs: Ints | None = None
     real = shapely.area(parts) > 1e-3 * shapely.length(parts)
     real |= ~np.isin(rows, pairs[0])
     return parts[real], rows[real]
+
+
+def radii_about(centres: Floats, geometry: Geometries) -> Floats:
+    """The radius of the circle about each centre that just holds its geometry."""
+    (corners, owner), radius = shapely.get_coordinates(geometry, return_index=True), np.zeros(len(centres))
+    np.maximum.at(radius, owner, np.hypot(*(corners - centres[owner]).T))
+    return radius
 
 
 def points_of(geometry: Geometries, point: Callable[[Geometries], Geometries]) -> np.ndarray:

@@ -6,24 +6,39 @@ All are laid out in the wall's frame, so turning or moving a scene casts the sam
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from geo.arrays import Floats
+from geo.arrays import Floats, Ints
 from geo.search.compiling import inner, small
 from geo.search.ground import Ground
 from geo.search.ranking import OFF_TABLE, Ranking, table_level_of
-from geo.search.rays import BY_NEARNESS, BY_SCORE, Rules, Scene, Wall, line_of, may_matter, probe, slope_limits_deg
+from geo.search.rays import (
+    BY_NEARNESS,
+    BY_SCORE,
+    Rules,
+    Scene,
+    Wall,
+    line_of,
+    may_matter,
+    probe,
+    slope_limits_deg,
+    turns_of,
+)
 
 # A ray aimed at a vertex passes this far inside it, so that it does enter.
 _NUDGE_M = 1e-4
 _GRAZING = math.pi / 2 - 1e-6
 # Pairs of corners grow as the square; past this many, single corners and the fans must do.
 _MOST_PAIRED_CORNERS = 48
-SECTORS = 24
-_MOST_REFINED = 3
+_SECTORS = 24
 _WORTH_REFINING = 0.08
+# A ray is cast only if vegetation of its fuel could matter at its setback, unless the fuel is this.
+_ALWAYS = cast("int", np.int64(-1))
+_NONE = cast("int", np.int64(0))  # Numba would compile a function afresh for a plain 0
+_RAY = np.dtype([("x", "f8"), ("dx", "f8"), ("dy", "f8"), ("setback_m", "f8"), ("fuel", "i8")])
+_LEAD = np.dtype([("score", "f8"), ("x", "f8"), ("dx", "f8"), ("dy", "f8"), ("setback_m", "f8")])
 
 
 class Search(NamedTuple):
@@ -31,33 +46,53 @@ class Search(NamedTuple):
     ground: Ground
     ranking: Ranking
     rules: Rules
-    leads: Floats  # the worst ray in each sector of direction: score, x, angle, setback
+    fan: Floats  # sine and cosine, outward from square on, where the worst usually lies
+    # Those waiting to be cast. They are listed first because a call that passes this whole tuple is slow.
+    rays: np.ndarray
+    leads: np.ndarray  # the worst ray in each sector of direction
 
 
-@small
-def _cast(search: Search, wall: Wall, x: float, dx: float, dy: float) -> None:
-    floor = search.scene.best[BY_SCORE]["priority"]
-    score, setback_m, _ = probe(search.scene, search.ground, search.ranking, search.rules, wall, x, dx, dy, floor)
-    if score > floor - _WORTH_REFINING:
-        angle, leads = math.atan2(dx, dy), search.leads
-        sector = int(angle / (2 * math.pi) * SECTORS + SECTORS + 0.43) % SECTORS
-        if score > leads[sector, 0]:
-            leads[sector, 0], leads[sector, 1], leads[sector, 2], leads[sector, 3] = score, x, angle, setback_m
+def new_search(scene: Scene, ground: Ground, ranking: Ranking, rules: Rules) -> Search:
+    steps = np.arange(2 * round(math.pi / rules.fan_step))
+    angles = (steps + 1) // 2 * np.where(steps % 2, 1, -1) * rules.fan_step
+    most_rays = 6 * len(scene.edge_fuel) + len(scene.cuts) + len(angles) + _MOST_PAIRED_CORNERS + 3
+    fan = np.column_stack([np.sin(angles), np.cos(angles)])
+    return Search(scene, ground, ranking, rules, fan, np.empty(most_rays, _RAY), np.empty(_SECTORS, _LEAD))
 
 
 @inner
-def _aim(search: Search, wall: Wall, x: float, at_x: float, at_y: float, fuel: int) -> None:
-    """Cast at a point, unless vegetation of that fuel there could not matter. Fuel -1 always casts."""
+def _cast(search: Search, wall: Wall, count: int) -> None:
+    """Cast the first so many of `search.rays`."""
+    scene, ranking = search.scene, search.ranking
+    for i in range(count):
+        ray, floor = search.rays[i], scene.best[BY_SCORE]["priority"]
+        x, dx, dy = ray["x"], ray["dx"], ray["dy"]
+        if ray["fuel"] >= 0:
+            limits_deg = slope_limits_deg(wall, line_of(wall, x, dx, dy))
+            if not may_matter(scene, ranking, wall, ray["fuel"], ray["setback_m"], limits_deg, floor):
+                continue
+        score, setback_m, _ = probe(scene, search.ground, ranking, search.rules, wall, x, dx, dy, floor)
+        if score > floor - _WORTH_REFINING:
+            lead = search.leads[int(turns_of(dy, dx) * _SECTORS + 0.43) % _SECTORS]
+            if score > lead["score"]:
+                lead["score"], lead["x"], lead["dx"], lead["dy"], lead["setback_m"] = score, x, dx, dy, setback_m
+
+
+@small
+def _add(rays: np.ndarray, count: int, x: float, dx: float, dy: float, setback_m: float, fuel: int) -> int:
+    """Add a ray to the `count` that are listed. This, and each function that aims rays, gives the new count."""
+    ray = rays[count]
+    ray["x"], ray["dx"], ray["dy"], ray["setback_m"], ray["fuel"] = x, dx, dy, setback_m, fuel
+    return count + 1
+
+
+@small
+def _aim(rays: np.ndarray, count: int, length_m: float, x: float, at_x: float, at_y: float, fuel: int) -> int:
+    """Aim from a place on the wall at a point of vegetation, if that is in front."""
     distance_m = math.sqrt((at_x - x) ** 2 + at_y**2)
-    if not (0 <= x <= wall.length_m and distance_m > 0 and (at_y > 0 or wall.length_m == 0)):
-        return
-    dx, dy, scene = (at_x - x) / distance_m, at_y / distance_m, search.scene
-    if fuel >= 0:
-        limits_deg = slope_limits_deg(wall, line_of(wall, x, dx, dy))
-        setback_m = np.rint(distance_m * 100) / 100
-        if not may_matter(scene, search.ranking, wall, fuel, setback_m, limits_deg, scene.best[BY_SCORE]["priority"]):
-            return
-    _cast(search, wall, x, dx, dy)
+    if not (0 <= x <= length_m and distance_m > 0 and (at_y > 0 or length_m == 0)):
+        return count
+    return _add(rays, count, x, (at_x - x) / distance_m, at_y / distance_m, np.rint(distance_m * 100) / 100, fuel)
 
 
 @small
@@ -72,13 +107,15 @@ def just_inside(edges: Floats, i: int) -> tuple[float, float]:
 
 
 @inner
-def _aim_through(search: Search, wall: Wall, px: float, py: float, outlines: bool) -> None:
-    """Cast rays through a point on or in front of the wall, at the nearest point of each edge of vegetation.
+def _aim_through(
+    rays: np.ndarray, count: int, edges: Floats, fuels: Ints, length_m: float, px: float, py: float, outlines: bool
+) -> int:
+    """Aim through a point on or in front of the wall, at the nearest point of each edge of vegetation.
 
-    With `outlines`, aim instead at the corners where a patch begins and ends as seen from that point.
+    With `outlines`, aim instead at the corners where a patch or a hole in it begins and ends as seen from that point.
+    Those are cast however far the corner is, since a ray that just misses a hole has a longer run from a nearer edge.
     """
-    edges = search.scene.edges
-    for i in range(wall.edges):
+    for i in range(len(fuels)):
         ax, ay, bx, by = edges[0, i] - px, edges[1, i] - py, edges[2, i] - px, edges[3, i] - py
         cx, cy = edges[4, i] - px, edges[5, i] - py
         past_start, before_end = -ax * (bx - ax) - ay * (by - ay), bx * (bx - ax) + by * (by - ay)
@@ -96,12 +133,13 @@ def _aim_through(search: Search, wall: Wall, px: float, py: float, outlines: boo
             continue
         if py == 0 or at_y > py:
             x = px - py * (at_x - px) / (at_y - py) if py else px
-            _aim(search, wall, x, at_x, at_y, search.scene.edge_fuel[i])
+            count = _aim(rays, count, length_m, x, at_x, at_y, _ALWAYS if outlines else fuels[i])
+    return count
 
 
-@inner
-def _aim_at_range(search: Search, wall: Wall, x: float) -> None:
-    """Cast at each place where an edge passes out of range, since the slope may be steepening all the way there."""
+@small
+def _aim_at_range(search: Search, count: int, wall: Wall, x: float) -> int:
+    """Aim at each place where an edge passes out of range, since the slope may be steepening all the way there."""
     edges = search.scene.edges
     for i in range(wall.edges):
         fuel = search.scene.edge_fuel[i]
@@ -111,21 +149,23 @@ def _aim_at_range(search: Search, wall: Wall, x: float) -> None:
         for sign in range(-1, 2 if root_2 > 0 and ax * ey - ay * ex < 0 else -1, 2):
             part = (towards + sign * math.sqrt(root_2)) / length_2
             if 0 <= part <= 1:
-                _aim(search, wall, x, x + ax + part * ex, ay + part * ey, fuel)
+                count = _aim(search.rays, count, wall.length_m, x, x + ax + part * ex, ay + part * ey, fuel)
+    return count
 
 
-@inner
-def _aim_square_on(search: Search, wall: Wall) -> None:
-    """Cast at vegetation that is nearest to the wall's middle, or that touches it."""
-    scene, edges = search.scene, search.scene.edges
+@small
+def _aim_square_on(search: Search, wall: Wall) -> int:
+    """Start a list with rays at vegetation that is nearest to the wall's middle, or that touches it."""
+    scene, edges, count = search.scene, search.scene.edges, _NONE
     for i in range(wall.cuts):
         if scene.cuts[i, 2] > 0:
             x = min(max(scene.cuts[i, 0], 0.0) + _NUDGE_M, wall.length_m)
-            _cast(search, wall, x, 0.0, 1.0)
+            count = _add(search.rays, count, x, 0.0, 1.0, 0.0, _ALWAYS)
     for i in range(wall.edges):
         if 0 < edges[2, i] < wall.length_m and edges[3, i] <= min(edges[1, i], edges[5, i]) + _NUDGE_M:
             at_x, at_y = just_inside(edges, i)
-            _aim(search, wall, at_x, at_x, at_y, scene.edge_fuel[i])
+            count = _aim(search.rays, count, wall.length_m, at_x, at_x, at_y, scene.edge_fuel[i])
+    return count
 
 
 @small
@@ -136,30 +176,29 @@ def _outer_corner(own: Floats, i: int) -> tuple[float, float]:
     return (2 * own[2, i] - x, 2 * own[3, i] - y) if turn > 0 and own[3, i] > 0 else (0.0, -1.0)
 
 
-@inner
-def _aim_past_corners(search: Search, wall: Wall) -> None:
-    """Cast rays that graze the building's own corners, to find vegetation that its wings almost hide."""
-    own = search.scene.blockers
-    for i in range(wall.blockers):
-        px, py = _outer_corner(own, i)
-        if py <= 0:
-            continue
-        for x in (0.0, px, wall.length_m):
-            _aim(search, wall, x, px, py, np.int64(-1))
-        for j in range(wall.blockers if wall.blockers <= _MOST_PAIRED_CORNERS else 0):
-            qx, qy = _outer_corner(own, j)
-            if qy > py:
-                _aim(search, wall, px - py * (qx - px) / (qy - py), qx, qy, np.int64(-1))
-        _aim_through(search, wall, px, py, np.bool_(False))
+@small
+def _aim_past_corner(search: Search, wall: Wall, px: float, py: float) -> int:
+    """Start a list with rays that graze a corner of the building, to find vegetation that its wings almost hide."""
+    scene, rays, count = search.scene, search.rays, _NONE
+    for x in (0.0, px, wall.length_m):
+        count = _aim(rays, count, wall.length_m, x, px, py, _ALWAYS)
+    for j in range(wall.blockers if wall.blockers <= _MOST_PAIRED_CORNERS else 0):
+        qx, qy = _outer_corner(scene.blockers, j)
+        if qy > py:
+            count = _aim(rays, count, wall.length_m, px - py * (qx - px) / (qy - py), qx, qy, _ALWAYS)
+    return _aim_through(rays, count, scene.edges, scene.edge_fuel[: wall.edges], wall.length_m, px, py, np.bool_(False))
 
 
-@inner
-def _fan(search: Search, wall: Wall, x: float) -> None:
-    half = round((math.pi / 2 if wall.length_m else math.pi) / search.rules.fan_step)
-    for i in range(2 * half + (wall.length_m > 0)):
-        # Outward from square on, where the worst usually lies, so that more of the rest can be skipped.
-        angle = _facing(wall, (i + 1) // 2 * (1 if i % 2 else -1) * search.rules.fan_step)
-        _cast(search, wall, x, math.sin(angle), math.cos(angle))
+@small
+def _aim_fan(search: Search, wall: Wall, x: float) -> int:
+    """Start a list with an even fan."""
+    count = 2 * round(math.pi / 2 / search.rules.fan_step) + 1 if wall.length_m else len(search.fan)
+    for i in range(count):
+        dx, dy = search.fan[i, 0], search.fan[i, 1]
+        if wall.length_m and dy < math.cos(_GRAZING):
+            dx, dy = math.copysign(math.sin(_GRAZING), dx), math.cos(_GRAZING)
+        _add(search.rays, i, x, dx, dy, 0.0, _ALWAYS)
+    return count
 
 
 @small
@@ -204,7 +243,7 @@ def _refine(
                 break
 
 
-@inner
+@small
 def _could_be_a_level_higher(search: Search, wall: Wall) -> bool:
     lead = search.scene.best[BY_NEARNESS]
     if lead["fuel"] < 0 or not 0 < lead["priority"] < OFF_TABLE:
@@ -217,33 +256,43 @@ def _could_be_a_level_higher(search: Search, wall: Wall) -> bool:
 
 
 @inner
-def search_wall(search: Search, wall: Wall) -> None:
-    """Cast every ray for one wall. Its worst transects are left in `scene.best`."""
-    leads, length_m = search.leads, wall.length_m
-    for sector in range(SECTORS):
-        leads[sector, 0] = -np.inf
-    ends = 2 if length_m else 1
-    _aim_square_on(search, wall)
+def search_wall(search: Search, wall: Wall, enough: float) -> None:
+    """Cast every ray for one wall, unless the first reach a score that is `enough`. The worst are in `scene.best`."""
+    scene, rays, leads, length_m = search.scene, search.rays, search.leads, wall.length_m
+    fuels, ends = scene.edge_fuel[: wall.edges], 2 if length_m else 1
+    for sector in range(_SECTORS):
+        leads[sector]["score"] = -np.inf
+    count = _aim_square_on(search, wall)
     for end in range(ends):
-        _aim_through(search, wall, end * length_m, 0.0, np.bool_(False))
-    _aim_past_corners(search, wall)
+        count = _aim_through(rays, count, scene.edges, fuels, length_m, end * length_m, 0.0, np.bool_(False))
+    _cast(search, wall, count)
+    if scene.best[BY_SCORE]["priority"] > enough:
+        return
+    for i in range(wall.blockers):
+        px, py = _outer_corner(scene.blockers, i)
+        if py > 0:
+            _cast(search, wall, _aim_past_corner(search, wall, px, py))
     # Neighbouring fans start close enough that they see much the same directions.
     gaps = math.ceil(length_m / max(4.0, wall.nearest_m / 2) - 0.01) if length_m > 0.1 else ends - 1
     for origin in range(gaps + 1):
-        _fan(search, wall, length_m * origin / max(gaps, 1))
+        _cast(search, wall, _aim_fan(search, wall, length_m * origin / max(gaps, 1)))
+    count = _NONE
     for end in range(ends):
-        _aim_through(search, wall, end * length_m, 0.0, np.bool_(True))
-        _aim_at_range(search, wall, end * length_m)
-    for _ in range(_MOST_REFINED):
+        count = _aim_through(rays, count, scene.edges, fuels, length_m, end * length_m, 0.0, np.bool_(True))
+        count = _aim_at_range(search, count, wall, end * length_m)
+    _cast(search, wall, count)
+    for _ in range(search.rules.most_refined):
         top = 0
-        for sector in range(SECTORS):
-            if leads[sector, 0] > leads[top, 0]:
+        for sector in range(_SECTORS):
+            if leads[sector]["score"] > leads[top]["score"]:
                 top = sector
-        if not leads[top, 0] > search.scene.best[BY_SCORE]["priority"] - _WORTH_REFINING:
+        ray = leads[top]
+        if not ray["score"] > scene.best[BY_SCORE]["priority"] - _WORTH_REFINING:
             break
-        _refine(search, wall, np.bool_(False), leads[top, 0], leads[top, 1], leads[top, 2], leads[top, 3])
+        angle = math.atan2(ray["dx"], ray["dy"])
+        _refine(search, wall, np.bool_(False), ray["score"], ray["x"], angle, ray["setback_m"])
         for beside in range(-1, 2):
-            leads[(top + beside + SECTORS) % SECTORS, 0] = -np.inf
+            leads[(top + beside + _SECTORS) % _SECTORS]["score"] = -np.inf
     if _could_be_a_level_higher(search, wall):
         lead = search.scene.best[BY_NEARNESS]
         angle = math.atan2(lead["dx"], lead["dy"])

@@ -25,6 +25,7 @@ def _digest(*files: Path) -> str:
 
 def kernel(function: Function) -> Function:
     """Compile once and keep. Numba notices edits to a kernel's own file alone, so its name covers the rest."""
-    parts = sorted(file for file in Path(__file__).parent.glob("*.py") if file.name != "surroundings.py")
-    function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)), *parts)
+    folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
+    parts = sorted(file for folder in folders for file in folder.glob("*.py") if file.name != "surroundings.py")
+    function.__qualname__ += "_" + _digest(*parts)
     return cast("Function", njit(cache=True, nogil=True, error_model="numpy")(function))

@@ -12,7 +12,7 @@ from geo.arrays import Bounds, Floats, Geometries, Ints
 from geo.search.compiling import inner, kernel, small
 from geo.shapes import rings
 
-_CELL_M = 64.0
+_CELL_M, _BAND_M = 64.0, 8.0
 
 
 class Outlines(NamedTuple):
@@ -27,6 +27,8 @@ class Edges(NamedTuple):
     fuel: Ints
     cell_starts: Ints
     cell_edges: Ints
+    band_starts: Ints  # the same for narrow bands from west to east
+    band_edges: Ints
     left: float
     bottom: float
     cols: int
@@ -52,35 +54,37 @@ def index_edges(lines: Outlines, bounds: Bounds) -> Edges:
     # The first column takes the edges to the left of the box.
     left, bottom = bounds[0] - _CELL_M, bounds[1]
     cols, rows = int((bounds[2] - left) / _CELL_M) + 1, int((bounds[3] - bottom) / _CELL_M) + 1
-    empty = np.empty(0, np.int64)
-    grid = Edges(lines.xy, lines.fuel, empty, empty, float(left), float(bottom), cols, rows)
-    cell_starts, cell_edges = _fill_cells(grid)
-    return grid._replace(cell_starts=cell_starts, cell_edges=cell_edges)
+    cells = _fill_cells(lines.xy, float(left), float(bottom), cols, rows, _CELL_M)
+    bands = _fill_cells(lines.xy, float(left), float(bottom), 1, rows * round(_CELL_M / _BAND_M), _BAND_M)
+    return Edges(lines.xy, lines.fuel, *cells, *bands, float(left), float(bottom), cols, rows)
+
+
+@small
+def _step(past_m: float, step_m: float, steps: int) -> int:
+    return min(max(math.floor(past_m / step_m), 0), steps - 1)
 
 
 @small
 def _cell(edges: Edges, x: float, y: float) -> tuple[int, int]:
-    col, row = math.floor((x - edges.left) / _CELL_M), math.floor((y - edges.bottom) / _CELL_M)
-    return min(max(col, 0), edges.cols - 1), min(max(row, 0), edges.rows - 1)
+    return _step(x - edges.left, _CELL_M, edges.cols), _step(y - edges.bottom, _CELL_M, edges.rows)
 
 
 @small
-def _cells_of(edges: Edges, edge: int) -> tuple[int, int, int, int]:
-    x1, y1, x2, y2 = edges.xy[edge, 0], edges.xy[edge, 1], edges.xy[edge, 2], edges.xy[edge, 3]
-    left, bottom = _cell(edges, min(x1, x2), min(y1, y2))
-    right, top = _cell(edges, max(x1, x2), max(y1, y2))
-    return left, bottom, right, top
+def band_of(edges: Edges, y: float) -> int:
+    return _step(y - edges.bottom, _BAND_M, len(edges.band_starts) - 2)
 
 
 @kernel
-def _fill_cells(edges: Edges) -> tuple[Ints, Ints]:
-    starts = np.zeros(edges.cols * edges.rows + 2, np.int64)
+def _fill_cells(xy: Floats, x: float, y: float, cols: int, rows: int, cell_m: float) -> tuple[Ints, Ints]:
+    """For a grid with its corner at a point: where each cell's edges start in a list, and that list."""
+    starts = np.zeros(cols * rows + 2, np.int64)
     members = np.empty(0, np.int64)
     for placing in range(2):
-        for edge in range(len(edges.xy)):
-            left, bottom, right, top = _cells_of(edges, edge)
-            for row in range(bottom, top + 1):
-                for cell in range(row * edges.cols + left, row * edges.cols + right + 1):
+        for edge in range(len(xy)):
+            first, last = _step(xy[edge, 0] - x, cell_m, cols), _step(xy[edge, 2] - x, cell_m, cols)
+            one, other = _step(xy[edge, 1] - y, cell_m, rows), _step(xy[edge, 3] - y, cell_m, rows)
+            for row in range(min(one, other), max(one, other) + 1):
+                for cell in range(row * cols + min(first, last), row * cols + max(first, last) + 1):
                     if placing:
                         members[starts[cell + 1]] = edge
                     starts[cell + 2 - placing] += 1
@@ -93,7 +97,7 @@ def _fill_cells(edges: Edges) -> tuple[Ints, Ints]:
 
 @inner
 def edges_in_box(edges: Edges, x1: float, y1: float, x2: float, y2: float, seen: Ints, visit: int, out: Ints) -> int:
-    """List the edges whose boxes meet a box, in their own order, which no tiling changes."""
+    """List the edges whose boxes meet a box, in no set order. Returns how many."""
     left, bottom = _cell(edges, x1, y1)
     right, top = _cell(edges, x2, y2)
     xy, count = edges.xy, 0
@@ -107,7 +111,12 @@ def edges_in_box(edges: Edges, x1: float, y1: float, x2: float, y2: float, seen:
                 if min(xy[e, 1], xy[e, 3]) <= y2 and max(xy[e, 1], xy[e, 3]) >= y1:
                     out[count] = e
                     count += 1
-    # Shell sort: in place, and quick to compile.
+    return count
+
+
+@inner
+def sort_first(out: Ints, count: int) -> None:
+    """Shell sort: in place, and quick to compile."""
     gap = 1
     while gap < count // 3:
         gap = 3 * gap + 1
@@ -119,19 +128,21 @@ def edges_in_box(edges: Edges, x1: float, y1: float, x2: float, y2: float, seen:
                 j -= gap
             out[j] = e
         gap //= 3
-    return count
+
+
+@small
+def x_at(xy: Floats, e: int, y: float) -> float:
+    """Where an edge that is not level crosses a line from west to east."""
+    return float(xy[e, 0] + (y - xy[e, 1]) / (xy[e, 3] - xy[e, 1]) * (xy[e, 2] - xy[e, 0]))
 
 
 @inner
-def count_cover(edges: Edges, x: float, y: float, seen: Ints, visit: int, cover: Ints) -> None:
+def count_cover(edges: Edges, x: float, y: float, cover: Ints) -> None:
     """How many polygons of each fuel hold a point, from the edges that pass to its left."""
     for fuel in range(len(cover)):
         cover[fuel] = 0
-    col, row = _cell(edges, x, y)
-    xy = edges.xy
-    for i in range(edges.cell_starts[row * edges.cols], edges.cell_starts[row * edges.cols + col + 1]):
-        e = edges.cell_edges[i]
-        if (xy[e, 1] > y) != (xy[e, 3] > y) and seen[e] != visit:
-            seen[e] = visit
-            if xy[e, 0] + (y - xy[e, 1]) / (xy[e, 3] - xy[e, 1]) * (xy[e, 2] - xy[e, 0]) < x:
-                cover[edges.fuel[e]] += 1 if xy[e, 1] > y else -1
+    xy, band = edges.xy, band_of(edges, y)
+    for i in range(edges.band_starts[band], edges.band_starts[band + 1]):
+        e = edges.band_edges[i]
+        if (xy[e, 1] > y) != (xy[e, 3] > y) and x_at(xy, e, y) < x:
+            cover[edges.fuel[e]] += 1 if xy[e, 1] > y else -1

@@ -7,7 +7,7 @@ import numpy as np
 
 from geo.arrays import Floats, Ints
 from geo.search.compiling import inner, small
-from geo.search.edges import Edges, count_cover, edges_in_box
+from geo.search.edges import Edges, count_cover, edges_in_box, sort_first
 from geo.search.ground import Line
 from geo.search.rays import Scene
 
@@ -91,7 +91,7 @@ def set_vegetation(
     to the nearest vegetation within its range (infinite for none).
     """
     xy = edges.xy
-    cover_at(edges, space, axes.x, axes.y)
+    count_cover(edges, axes.x, axes.y, space.cover)
     kept, cuts, nearest_m = 0, 0, np.inf
     for fuel in range(len(space.cover)):
         if space.cover[fuel] > 0:
@@ -129,8 +129,8 @@ def dem_line(frame: Floats, east_m: float, north_m: float, dx: float, dy: float)
 
 
 @small
-def edges_round(edges: Edges, space: Space, x1: float, y1: float, x2: float, y2: float, reach: float) -> int:
-    """List in `space.nearby` the edges that may be within reach of a box."""
+def unordered_edges_round(edges: Edges, space: Space, x1: float, y1: float, x2: float, y2: float, reach: float) -> int:
+    """List in `space.nearby` the edges that may be within reach of a box. Returns how many."""
     space.visits[0] += 1
     return edges_in_box(
         edges, x1 - reach, y1 - reach, x2 + reach, y2 + reach, space.seen, space.visits[0], space.nearby
@@ -138,7 +138,8 @@ def edges_round(edges: Edges, space: Space, x1: float, y1: float, x2: float, y2:
 
 
 @small
-def cover_at(edges: Edges, space: Space, x: float, y: float) -> None:
-    """Count in `space.cover` the polygons of each fuel that hold a point."""
-    space.visits[0] += 1
-    count_cover(edges, x, y, space.seen, space.visits[0], space.cover)
+def edges_round(edges: Edges, space: Space, x1: float, y1: float, x2: float, y2: float, reach: float) -> int:
+    """The same in the edges' own order, which no tiling changes."""
+    count = unordered_edges_round(edges, space, x1, y1, x2, y2, reach)
+    sort_first(space.nearby, count)
+    return count

@@ -14,6 +14,7 @@ from geo.read.dem import FILLED, PAST_SHORE, Dem, Heights, Quality
 from geo.search.compiling import inner, kernel, small
 
 _BLOCK_M = 20.0
+_LANES = 8  # of the widest vector instructions
 _FEWEST_VOID_CELLS = 2
 _SEA_REACH_M = 130.0  # as far as a transect and its last window go
 
@@ -186,16 +187,40 @@ def _cell(ground: Ground, line: Line, at_m: float) -> tuple[int, int, float, flo
 
 
 @small
-def height_m(ground: Ground, line: Line, at_m: float) -> float:
-    """Bilinear height; NaN beside a gap."""
-    row, col, down, across = _cell(ground, line, at_m)
-    if row < 0:
-        return np.nan
-    z = ground.heights
+def _bilinear(z: Heights, row: int, col: int, down: float, across: float) -> float:
     r, c, one = np.uint64(row), np.uint64(col), np.uint64(1)  # unsigned: no test for wrapping round
     upper = z[r, c] + (z[r, c + one] - z[r, c]) * across
     lower = z[r + one, c] + (z[r + one, c + one] - z[r + one, c]) * across
     return float(upper + (lower - upper) * down)
+
+
+@small
+def height_m(ground: Ground, line: Line, at_m: float) -> float:
+    """Bilinear height; NaN beside a gap."""
+    row, col, down, across = _cell(ground, line, at_m)
+    return np.nan if row < 0 else _bilinear(ground.heights, row, col, down, across)
+
+
+def empty_profile(samples: int) -> Floats:
+    """Room for `sample_heights`: a row for the heights, and four for where they lie."""
+    return np.empty((5, samples + _LANES))
+
+
+@small
+def sample_heights(ground: Ground, line: Line, from_m: float, step_m: float, count: int, profile: Floats) -> None:
+    """Put `height_m` at even steps along a line in the first row of an `empty_profile`."""
+    if _cell(ground, line, from_m)[0] < 0 or _cell(ground, line, from_m + (count - 1) * step_m)[0] < 0:
+        for i in range(count):
+            profile[0, i] = height_m(ground, line, from_m + i * step_m)
+        return
+    # The places come first, in a loop that the compiler can run several at a time.
+    for i in range(np.uint64((count + _LANES - 1) // _LANES * _LANES)):
+        at_m = from_m + np.int32(i) * step_m
+        col, row = line.col + line.cols_m * at_m, line.row + line.rows_m * at_m
+        profile[1, i], profile[2, i] = np.floor(row) - ground.first_row, np.floor(col) - ground.first_col
+        profile[3, i], profile[4, i] = row - np.floor(row), col - np.floor(col)
+    for i in range(np.uint64(count)):
+        profile[0, i] = _bilinear(ground.heights, int(profile[1, i]), int(profile[2, i]), profile[3, i], profile[4, i])
 
 
 @small
@@ -208,7 +233,7 @@ def is_past_shore(ground: Ground, line: Line, at_m: float) -> bool:
 
 @small
 def steepest_fall(
-    ground: Ground, line: Line, from_m: float, to_m: float, window_m: float, steps: int, z: Floats
+    ground: Ground, line: Line, from_m: float, to_m: float, window_m: float, steps: int, profile: Floats
 ) -> float:
     """The steepest fall a metre fitted over any window between two distances; NaN if ground is missing.
 
@@ -216,13 +241,8 @@ def steepest_fall(
     """
     step_m = window_m / steps
     last = max(steps, int((to_m - from_m) / step_m + 1e-6))
-    total = 0.0
-    for i in range(last + 1):
-        z[i] = height_m(ground, line, from_m + i * step_m)
-        total += z[i]
-    if math.isnan(total):
-        return np.nan
-    half = steps / 2
+    sample_heights(ground, line, from_m, step_m, last + 1, profile)
+    half, z = steps / 2, profile[0]
     level, moment = 0.0, 0.0
     for i in range(steps + 1):
         level += z[i]
@@ -234,11 +254,14 @@ def steepest_fall(
         level += z[first + steps]
         before, fall = fall, moment - half * (z[first] - z[first + steps]) / 2
         steepest = max(steepest, fall)
+    if math.isnan(moment):
+        return np.nan
     # The last window seldom ends on a step. Fit one that ends where the vegetation does, if it may win.
     if to_m - from_m - last * step_m > 1e-3 and 2 * fall - before >= steepest:
+        sample_heights(ground, line, to_m, -step_m, steps + 1, profile)
         moment = 0.0
         for i in range(steps + 1):
-            moment += (0.5 if i in (0, steps) else 1.0) * (i - half) * height_m(ground, line, to_m - i * step_m)
+            moment += (0.5 if i in (0, steps) else 1.0) * (i - half) * z[i]
         if math.isnan(moment):
             return np.nan
         steepest = max(steepest, moment)

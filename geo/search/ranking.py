@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geo.arrays import Floats, Ints
-from geo.search.compiling import small
+from geo.search.compiling import kernel, small
 
 _LOG_STEP, _SITE_STEP_DEG = 0.125, 2.5
 _LEAST_SIZE_M, _LEAST_SETBACK_M, _STEEPEST_SITE_DEG = 0.2, 0.1, 40.0
@@ -107,6 +107,17 @@ def look_up(ranking: Ranking, table: Floats, fuel: int, setback_m: float, slope_
         value += ranking.contact_bonus
     # Where the table is flat, prefer the nearer, then the larger.
     return value - 1e-4 * setback_m + 1e-8 * size
+
+
+@kernel
+def scores_of(ranking: Ranking, transects: np.ndarray) -> Floats:
+    """The score of each of a row of transects, which another ranking may have found; minus infinity for none."""
+    scores = np.full(len(transects), -np.inf)
+    for i, each in enumerate(transects):
+        if each["fuel"] >= 0:
+            slopes_deg = each["effective_slope_deg"], each["site_slope_deg"]
+            scores[i] = look_up(ranking, ranking.score, each["fuel"], each["setback_m"], *slopes_deg)
+    return scores
 
 
 @small

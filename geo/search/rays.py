@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geo.arrays import Floats, Ints
-from geo.search.compiling import inner, small
+from geo.search.compiling import small
 from geo.search.ground import Ground, Line, height_m, is_past_shore, steepest_fall
 from geo.search.ranking import Ranking, look_up, nearness_of, table_level_of
 
@@ -34,7 +34,7 @@ TABLE_WEIGHT = 1e4
 
 
 class Rules(NamedTuple):
-    """How slopes are fitted, and the angle in radians between the rays of a fan."""
+    """How slopes are fitted, the angle in radians between the rays of a fan, and how many rays are refined."""
 
     window_m: float
     window_steps: int
@@ -42,6 +42,7 @@ class Rules(NamedTuple):
     slope_reach_m: float
     touching_m: float
     fan_step: float
+    most_refined: int
 
 
 class Wall(NamedTuple):
@@ -68,7 +69,7 @@ class Scene(NamedTuple):
     cuts: Floats  # where the wall itself passes into (+) or out of (-) a fuel: x, fuel, count
     crossings: Floats  # the same along the current ray
     given_deg: Floats  # by fuel: the effective and the site slope where they were measured on site, else NaN
-    heights: Floats
+    profile: Floats  # heights along the current ray
     best: np.ndarray
     ground_missing: np.ndarray  # one switch: a transect lacked heights
     past_shore: np.ndarray  # one switch: vegetation ran on where the heights stop
@@ -93,13 +94,31 @@ def slope_limits_deg(wall: Wall, line: Line) -> tuple[float, float]:
         return -90.0, 90.0
     by_col, by_row = (low_c * line.cols_m, high_c * line.cols_m), (low_r * line.rows_m, high_r * line.rows_m)
     least, most = -max(by_col) - max(by_row), -min(by_col) - min(by_row)
-    return round_slope(least), round_slope(most)
+    return -_at_least_deg(-least), _at_least_deg(most)
+
+
+@small
+def _at_least_deg(fall: float) -> float:
+    """No less than `round_slope`, and quicker. These two Padé approximants lie on either side of the arctangent."""
+    square = fall * fall
+    angle = fall * (15 + 4 * square) / (15 + 9 * square) if fall > 0 else 3 * fall / (3 + square)
+    return float(min(np.rint(math.degrees(angle) * 100) / 100, 90.0))
 
 
 @small
 def round_slope(fall: float) -> float:
     # To a hundredth of a degree, so that noise cannot tip level ground into a downslope band.
     return float(np.rint(math.degrees(math.atan(fall)) * 100) / 100 + 0.0)
+
+
+@small
+def turns_of(x: float, y: float) -> float:
+    """The share of a turn from the x axis towards the y axis, to a fifth of a degree. It is quicker than atan2."""
+    ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-12)
+    turns = ratio * (0.125 + 0.04345 * (1 - ratio))
+    turns = 0.25 - turns if abs(y) > abs(x) else turns
+    turns = 0.5 - turns if x < 0 else turns
+    return 1 - turns if y < 0 else turns
 
 
 @small
@@ -219,14 +238,14 @@ def effective_fall(
     for _ in range(2):
         window_m = to_m - from_m if rules.mean_slope else rules.window_m
         steps = rules.window_steps * (3 if rules.mean_slope else 1)
-        fall = steepest_fall(ground, line, from_m, to_m, window_m, steps, scene.heights)
+        fall = steepest_fall(ground, line, from_m, to_m, window_m, steps, scene.profile)
         if not math.isnan(fall) or to_m == end_m:
             break
         from_m, to_m = end_m - rules.window_m, end_m
     return fall, to_m
 
 
-@inner
+@small
 def probe(
     scene: Scene,
     ground: Ground,

@@ -10,16 +10,16 @@ from geo.arrays import Bools, Bounds, Floats, Geometries, Ints, offsets
 from geo.facades import Facades
 from geo.frame import Frame
 from geo.read.dem import Dem
-from geo.search.aiming import SECTORS, Search
+from geo.search.aiming import new_search
 from geo.search.edges import index_edges, outlines
 from geo.search.framing import Space
-from geo.search.ground import Gaps, Ground, heights_at_cells, load_ground, pixel_frames
+from geo.search.ground import Gaps, Ground, empty_profile, heights_at_cells, load_ground, pixel_frames
 from geo.search.ranking import Ranking
 from geo.search.rays import TRANSECT, Rules, Scene
 from geo.search.walls import Buildings, Found, search_buildings
 
 SLOPE_REACH_M = 100.0
-FAN_STEP_DEG = 7.5
+FAN_STEP_DEG, MOST_REFINED = 7.5, 3
 _WINDOW_CELLS, _MOST_WINDOWS = 1500, 50
 
 
@@ -60,11 +60,11 @@ class Terrain:
             heights_m[rows] = heights_at_cells(ground, cols, lines)
         return heights_m, was_read
 
-    def rules(self, fan_step_deg: float = FAN_STEP_DEG) -> Rules:
+    def rules(self, fan_step_deg: float = FAN_STEP_DEG, most_refined: int = MOST_REFINED) -> Rules:
         # At least two samples a cell, down to steps of a twelfth of the window.
         steps = 6 if min(self.dem.cell_sides_m) > self.window_m / 3 else 12
-        fan_step = math.radians(fan_step_deg)
-        return Rules(float(self.window_m), steps, self.mean_slope, SLOPE_REACH_M, float(self.touching_m), fan_step)
+        slopes = float(self.window_m), steps, self.mean_slope, SLOPE_REACH_M, float(self.touching_m)
+        return Rules(*slopes, math.radians(fan_step_deg), most_refined)
 
 
 class Surroundings:
@@ -90,6 +90,7 @@ class Surroundings:
     def scene(self, most_walls: int = 0) -> tuple[Scene, Space]:
         """Working arrays for the compiled code."""
         space, edges = Space.for_edges(self.edges), len(self.edges.xy)
+        samples = self.terrain.rules().window_steps * (int(self.terrain.reach_m / self.terrain.window_m) + 5)
         scene = Scene(
             edges=np.empty((6, edges + 2)),
             edge_fuel=np.empty(edges, np.int64),
@@ -98,9 +99,7 @@ class Surroundings:
             cuts=np.empty((edges + len(space.cover), 3)),
             crossings=np.empty((edges + len(space.cover), 3)),
             given_deg=self._given_deg,
-            heights=np.empty(
-                self.terrain.rules().window_steps * (int(self.terrain.reach_m / self.terrain.window_m) + 5)
-            ),
+            profile=empty_profile(max(samples, int(self.terrain.reach_m))),
             best=np.zeros(3, TRANSECT),
             ground_missing=np.zeros(1, bool),
             past_shore=np.zeros(1, bool),
@@ -115,16 +114,30 @@ class Surroundings:
         frames = pixel_frames(self.terrain.dem, anchors, scale, self.terrain.crs)
         return Buildings(np.ascontiguousarray(facades.walls), facades.wall_facade, first_wall, scale, frames)
 
-    def worst(self, facades: Facades, ranking: Ranking, fan_step_deg: float = FAN_STEP_DEG) -> Found:
-        """Each facade's worst transect by score and by table level."""
+    def worst(
+        self,
+        facades: Facades,
+        ranking: Ranking,
+        fan_step_deg: float = FAN_STEP_DEG,
+        *,
+        most_refined: int = MOST_REFINED,
+        above: Floats | float = -np.inf,
+        enough: Floats | float = np.inf,
+    ) -> Found:
+        """Each facade's worst transect by score and by table level.
+
+        The rest save time where less is wanted. By facade, a transect is found only if its score is `above` one
+        number, and the search may end at the first whose score is `enough`. They are for a ranking with no table.
+        """
         terrain, buildings = self.terrain, self.placed(facades)
         count = len(buildings.scale)
         scene, space = self.scene(np.diff(buildings.first_wall).max(initial=0))
         transects = np.zeros((len(facades.building), 2), TRANSECT)
-        transects["priority"], transects["fuel"] = -np.inf, -1
+        transects["priority"], transects["fuel"] = np.reshape(above, (-1, 1)), -1
         found = Found(transects, np.zeros(len(transects), bool), np.zeros(count, bool), np.zeros(count, np.int64))
-        search = Search(scene, self.ground, ranking, terrain.rules(fan_step_deg), np.empty((SECTORS, 4)))
-        search_buildings(search, self.edges, buildings, terrain.reach_m, space, found)
+        search = new_search(scene, self.ground, ranking, terrain.rules(fan_step_deg, most_refined))
+        wanted = np.column_stack([transects["priority"][:, 0], np.broadcast_to(enough, len(transects))])
+        search_buildings(search, self.edges, buildings, wanted, terrain.reach_m, space, found)
         return found
 
 

@@ -85,7 +85,14 @@ def ground_round(ground: Ground, buildings: Buildings, b: int, reach_m: float) -
 
 @inner
 def _search_building(
-    search: Search, edges: Edges, buildings: Buildings, b: int, reach_m: float, space: Space, found: Found
+    search: Search,
+    edges: Edges,
+    buildings: Buildings,
+    b: int,
+    wanted: Floats,
+    reach_m: float,
+    space: Space,
+    found: Found,
 ) -> None:
     walls, scale, frame, scene = buildings.walls, buildings.scale[b], buildings.pixel_frames[b], search.scene
     first, last = buildings.first_wall[b], buildings.first_wall[b + 1]
@@ -107,10 +114,11 @@ def _search_building(
         along = line_from(buildings, b, axes.x, axes.y, axes.along_x, axes.along_y)
         outward = line_from(buildings, b, axes.x, axes.y, -axes.along_y, axes.along_x)
         wall = Wall(length_m, reach_m, nearest_m, seen_edges, blockers, cuts, along, outward, gradient)
+        above, enough = wanted[buildings.wall_facade[w], 0], wanted[buildings.wall_facade[w], 1]
         for row in range(len(scene.best)):
-            scene.best[row]["priority"], scene.best[row]["fuel"] = -np.inf, -1
+            scene.best[row]["priority"], scene.best[row]["fuel"] = above, -1
         scene.ground_missing[0] = scene.past_shore[0] = False
-        search_wall(search, wall)
+        search_wall(search, wall, enough)
         found.ground_missing[buildings.wall_facade[w]] |= scene.ground_missing[0]
         found.quality[b] |= PAST_SHORE * scene.past_shore[0]
         _keep_worst(search, axes, found.transects[buildings.wall_facade[w]])
@@ -118,7 +126,8 @@ def _search_building(
 
 @kernel
 def search_buildings(
-    search: Search, edges: Edges, buildings: Buildings, reach_m: float, space: Space, found: Found
+    search: Search, edges: Edges, buildings: Buildings, wanted: Floats, reach_m: float, space: Space, found: Found
 ) -> None:
+    """`wanted` has a row for each facade: the score that a transect must be above, and one that is enough."""
     for b in range(len(buildings.scale)):
-        _search_building(search, edges, buildings, b, reach_m, space, found)
+        _search_building(search, edges, buildings, b, wanted, reach_m, space, found)

@@ -38,6 +38,7 @@ class _Output(NamedTuple):
     stretches: np.ndarray
     counts: Ints
     between: Ints  # the edges that may stand between the pair in hand
+    in_view: Ints  # those of them that may hide the edge in hand
 
 
 def facing_pairs(town: Town, targets: Ints, reach_m: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -45,7 +46,8 @@ def facing_pairs(town: Town, targets: Ints, reach_m: float) -> Iterator[tuple[np
     edges, first, room = town.obstacles.edges, 0, _CHUNK
     scale, space = Frame.scale(town.centres[:, 0]), Space.for_edges(edges)
     while first < len(targets):
-        out = _Output(np.empty(room, PAIR), np.empty(4 * room, STRETCH), np.zeros(2, np.int64), space.nearby.copy())
+        lists = np.empty_like(space.nearby), np.empty_like(space.nearby)
+        out = _Output(np.empty(room, PAIR), np.empty(4 * room, STRETCH), np.zeros(2, np.int64), *lists)
         last = _pair_up(town, targets, scale, first, float(reach_m), space, out)
         if last == first:
             room *= 4
@@ -95,6 +97,17 @@ def _box(town: Town, building: int) -> tuple[float, float, float, float]:
     return x1, y1, x2, y2
 
 
+@small
+def _pick_in_view(xy: Floats, x: float, y: float, e: int, others: Ints, picked: Ints) -> int:
+    """List those other edges that may cross the view from a point to an edge that faces it. Returns how many."""
+    ax, ay, bx, by, count = xy[e, 0] - x, xy[e, 1] - y, xy[e, 2] - x, xy[e, 3] - y, 0
+    for other in others:
+        px, py, qx, qy = xy[other, 0] - x, xy[other, 1] - y, xy[other, 2] - x, xy[other, 3] - y
+        picked[count] = other
+        count += ((ax * py < ay * px) | (ax * qy < ay * qx)) & ((bx * py > by * px) | (bx * qy > by * qx))
+    return count
+
+
 @inner
 def _add_stretches(town: Town, target: int, source: int, scale: float, between: int, out: _Output) -> bool:
     """False if there is no room for them."""
@@ -113,13 +126,12 @@ def _add_stretches(town: Town, target: int, source: int, scale: float, between: 
             x2, y2 = in_frame(axes, xy[e, 2], xy[e, 3])
             if (y1 <= 0 and y2 <= 0) or x1 * y2 - y1 * x2 >= 0:
                 continue
-            before_m = -1.0
+            before_m, in_view = -1.0, _pick_in_view(xy, axes.x, axes.y, e, out.between[:between], out.in_view)
             for part in range(_PARTS_A_WALL):
                 start, end = part / _PARTS_A_WALL, (part + 1) / _PARTS_A_WALL
                 middle, hidden_to_m = (start + end) / 2, 0.0
                 mx, my = xy[e, 0] + middle * (xy[e, 2] - xy[e, 0]), xy[e, 1] + middle * (xy[e, 3] - xy[e, 1])
-                for n in range(between):
-                    other = out.between[n]
+                for other in out.in_view[:in_view]:
                     share = _crosses(xy, other, axes.x, axes.y, mx, my)
                     if 0 < share < 0.999 and other != wall:
                         own = edges.fuel[other] == source

@@ -8,10 +8,10 @@ import numpy as np
 
 from geo.arrays import Floats, Ints
 from geo.frame import Frame
-from geo.search.compiling import inner, kernel
+from geo.search.compiling import inner, kernel, small
 from geo.search.edges import Edges
-from geo.search.framing import Axes, Space, dem_line, edges_round, in_frame, set_vegetation
-from geo.search.ground import Ground, height_m, pixel_frames
+from geo.search.framing import Axes, Space, dem_line, edges_round, in_frame, set_vegetation, unordered_edges_round
+from geo.search.ground import Ground, height_m, pixel_frames, sample_heights
 from geo.search.rays import (
     Rules,
     Scene,
@@ -22,6 +22,7 @@ from geo.search.rays import (
     line_of,
     round_slope,
     run_end_m,
+    turns_of,
 )
 from geo.search.surroundings import Surroundings
 
@@ -66,7 +67,9 @@ class _View(NamedTuple):
     group: Ints
     obstacles: Obstacles
     obstacle_space: Space
-    walls: Floats  # the obstacles that face the point in hand: x1, y1, x2, y2, height
+    directions: Floats  # of each slice: sine and cosine
+    shades: Floats  # by slice: the distance and height of each obstacle that it meets, from the point in hand
+    shade_counts: Ints
 
 
 def sightings(
@@ -77,9 +80,11 @@ def sightings(
     Marks in `missing` the points for which the DEM lacks ground.
     """
     terrain = surroundings.terrain
-    reach_m, walls = np.full(len(group), terrain.reach_m), np.empty((5, len(obstacles.edges.xy) + 2))
+    reach_m, angles = np.full(len(group), terrain.reach_m), np.pi * ((np.arange(slices) + 0.5) / slices - 0.5)
     parts = (surroundings.edges, surroundings.ground, terrain.rules(), reach_m, group, obstacles)
-    view = _View._make((*surroundings.scene(), *parts, Space.for_edges(obstacles.edges), walls))
+    shades = np.empty((slices, len(obstacles.edges.xy) + 2, 2)), np.zeros(slices, np.int64)
+    directions = np.column_stack([np.sin(angles), np.cos(angles)])
+    view = _View._make((*surroundings.scene(), *parts, Space.for_edges(obstacles.edges), directions, *shades))
     scale = Frame.scale(points[:, 0])
     frames = pixel_frames(terrain.dem, points[:, :2], scale, terrain.crs)
     out, first = np.empty(_CHUNK_SIGHTINGS + slices * _MOST_RUNS, SIGHTING), 0
@@ -89,25 +94,38 @@ def sightings(
         first = last
 
 
+@small
+def _slice_at(x: float, y: float, slices: int) -> float:
+    """Roughly where the direction of a point in front of the wall falls among the slices."""
+    return (0.5 - turns_of(x, y)) * 2 * slices - 0.5
+
+
 @inner
-def _set_obstacles(view: _View, axes: Axes, reach_m: float) -> int:
-    edges, walls, kept = view.obstacles.edges, view.walls, 0
-    for n in range(edges_round(edges, view.obstacle_space, axes.x, axes.y, axes.x, axes.y, reach_m * axes.scale)):
-        e = view.obstacle_space.nearby[n]
+def _set_shades(view: _View, axes: Axes, reach_m: float) -> None:
+    edges, space, counts = view.obstacles.edges, view.obstacle_space, view.shade_counts
+    for s in range(len(counts)):
+        counts[s] = 0
+    for e in space.nearby[: unordered_edges_round(edges, space, axes.x, axes.y, axes.x, axes.y, reach_m * axes.scale)]:
         ax, ay = in_frame(axes, edges.xy[e, 0], edges.xy[e, 1])
         bx, by = in_frame(axes, edges.xy[e, 2], edges.xy[e, 3])
-        if (ay > 0 or by > 0) and ax * by - ay * bx < 0:
-            walls[0, kept], walls[1, kept], walls[2, kept], walls[3, kept] = ax, ay, bx, by
-            walls[4, kept] = view.obstacles.height_m[edges.fuel[e]]
-            kept += 1
-    return kept
+        if not ((ay > 0 or by > 0) and ax * by - ay * bx < 0):
+            continue
+        first = int(_slice_at(ax, ay, len(counts))) if ay > 0 else 0
+        for s in range(first, min(int(_slice_at(bx, by, len(counts))) + 2, len(counts)) if by > 0 else len(counts)):
+            dx, dy = view.directions[s, 0], view.directions[s, 1]
+            side_a, side_b = dx * ay - dy * ax, dx * by - dy * bx
+            if side_a > 0 >= side_b:
+                view.shades[s, counts[s], 0] = (ax * by - ay * bx) / (side_b - side_a)
+                view.shades[s, counts[s], 1] = view.obstacles.height_m[edges.fuel[e]]
+                counts[s] += 1
 
 
-@inner
-def _look_along(view: _View, wall: Wall, dx: float, dy: float, out: np.ndarray, at: int) -> int:
+@small
+def _look_along(view: _View, wall: Wall, s: int, out: np.ndarray, at: int) -> int:
     """Add one slice's sightings at `at`. Gives how many, or -1 if ground is missing."""
+    dx, dy = view.directions[s, 0], view.directions[s, 1]
     count = cross_vegetation(view.scene, wall, 0.0, dx, dy)
-    line, found, walls, added = line_of(wall, 0.0, dx, dy), view.scene.crossings, view.walls, 0
+    line, found, added = line_of(wall, 0.0, dx, dy), view.scene.crossings, 0
     foot_m = height_m(view.ground, line, 0.0) if count else 0.0
     for i in range(count):
         end_m = run_end_m(found, count, i, view.group, view.rules.touching_m) if found[i, 2] > 0 else -1.0
@@ -125,19 +143,18 @@ def _look_along(view: _View, wall: Wall, dx: float, dy: float, out: np.ndarray, 
             return -1
         row["crest_at_m"], row["crest_top_m"] = edge_m, row["base_m"]
         row["building_at_m"], row["building_top_m"] = edge_m, row["base_m"]
-        for step in range(1, int(edge_m / _CREST_STEP_M) + 1):
-            at_m = step * _CREST_STEP_M
-            top_m = height_m(view.ground, line, at_m) - foot_m
+        steps = int(edge_m / _CREST_STEP_M)
+        sample_heights(view.ground, line, _CREST_STEP_M, _CREST_STEP_M, steps, view.scene.profile)
+        for step in range(steps):
+            at_m, top_m = (step + 1) * _CREST_STEP_M, view.scene.profile[0, step] - foot_m
             if (top_m - _EYE_M) * row["crest_at_m"] > (row["crest_top_m"] - _EYE_M) * at_m:
                 row["crest_at_m"], row["crest_top_m"] = at_m, top_m
-        for w in range(wall.blockers):
-            side_a, side_b = dx * walls[1, w] - dy * walls[0, w], dx * walls[3, w] - dy * walls[2, w]
-            if side_a > 0 >= side_b:
-                at_m = (walls[0, w] * walls[3, w] - walls[1, w] * walls[2, w]) / (side_b - side_a)
-                if 0 < at_m < edge_m - _NEAREST_M:
-                    top_m = height_m(view.ground, line, at_m) - foot_m + walls[4, w]
-                    if (top_m - _EYE_M) * row["building_at_m"] > (row["building_top_m"] - _EYE_M) * at_m:
-                        row["building_at_m"], row["building_top_m"] = at_m, top_m
+        for shade in range(view.shade_counts[s]):
+            at_m = view.shades[s, shade, 0]
+            if 0 < at_m < edge_m - _NEAREST_M:
+                top_m = height_m(view.ground, line, at_m) - foot_m + view.shades[s, shade, 1]
+                if (top_m - _EYE_M) * row["building_at_m"] > (row["building_top_m"] - _EYE_M) * at_m:
+                    row["building_at_m"], row["building_top_m"] = at_m, top_m
         added += 1
     return added
 
@@ -169,11 +186,10 @@ def _look(
             dem_line(frames[p], 0.0, 0.0, along_x, along_y),
             dem_line(frames[p], 0.0, 0.0, -along_y, along_x),
         )
-        obstacles = _set_obstacles(view, axes, reach_m)
-        wall = Wall(1e-9, reach_m, nearest_m, edges, obstacles, cuts, along, outward, (0.0, 0.0, 0.0, 0.0))
+        _set_shades(view, axes, reach_m)
+        wall = Wall(1e-9, reach_m, nearest_m, edges, 0, cuts, along, outward, (0.0, 0.0, 0.0, 0.0))
         for s in range(slices):
-            angle = math.pi * ((s + 0.5) / slices - 0.5)
-            added = _look_along(view, wall, math.sin(angle), math.cos(angle), out, count)
+            added = _look_along(view, wall, s, out, count)
             missing[p] |= added < 0
             for _ in range(added):
                 out[count]["point"], out[count]["slice"] = p - first, s

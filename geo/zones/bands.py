@@ -41,7 +41,7 @@ def nested_bands(fields: Floats, lattice: Lattice, area: shapely.Geometry) -> li
         *(areal(outer.difference(inner)) for outer, inner in pairwise(contours)),
         contours[-1],
     ]
-    return [areal(band.intersection(area)) for band in bands]
+    return bands if area.equals(contours[0]) else [areal(band.intersection(area)) for band in bands]
 
 
 def join_across_tiles(pieces: Geometries, cell_m: float) -> Geometries:

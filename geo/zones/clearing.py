@@ -17,7 +17,7 @@ from geo.search.aiming import just_inside
 from geo.search.compiling import inner, kernel, small
 from geo.search.edges import Edges
 from geo.search.framing import Axes, Space, edges_round, offset_to_segment, set_vegetation, wall_axes
-from geo.search.ground import Ground, fitted_fall, height_m
+from geo.search.ground import Ground, fitted_fall, height_m, sample_heights
 from geo.search.ranking import Limits, Ranking, needed_m
 from geo.search.rays import (
     Rules,
@@ -132,12 +132,11 @@ def _cleared_to_m(
     sweep: _Sweep, wall: Wall, x: float, dx: float, dy: float, limit: int, entry: int, end_m: float
 ) -> float:
     """How far along a ray one run of vegetation must go. If none need, the setback that its edge needs."""
-    scene, rules, z, falls = sweep.scene, sweep.rules, sweep.scene.heights, sweep.falls
+    scene, rules, z, falls = sweep.scene, sweep.rules, sweep.scene.profile[0], sweep.falls
     edge_m, fuel, steps = scene.crossings[entry, 0], int(scene.crossings[entry, 1]), rules.window_steps
     line, step_m = line_of(wall, x, dx, dy), rules.window_m / steps
     last = math.ceil((min(end_m, wall.reach_m) - edge_m) / step_m)
-    for i in range(last + steps + 1):
-        z[i] = height_m(sweep.ground, line, edge_m + i * step_m)
+    sample_heights(sweep.ground, line, edge_m, step_m, last + steps + 1, scene.profile)
     for i in range(last, -1, -1):
         falls[i] = fitted_fall(z, i, max(last, i + steps) if rules.mean_slope else i + steps, step_m)
         if i + steps < last and not rules.mean_slope and not falls[i] >= falls[i + 1]:
@@ -250,7 +249,9 @@ def ground_to_clear(
     parts, owner = single_parts(footprints)
     (spokes, feet, directions), terrain = _spokes(parts), around.terrain
     rules, (scene, space) = terrain.rules(fan_step_deg), around.scene()
-    sweep = _Sweep(scene, around.ground, ranking, limits, rules, spokes, np.empty_like(scene.heights), float(margin_m))
+    sweep = _Sweep(
+        scene, around.ground, ranking, limits, rules, spokes, np.empty_like(scene.profile[0]), float(margin_m)
+    )
     buildings = around.placed(find_facades(parts, 0, 0.002))
     _sweep_buildings(sweep, around.edges, buildings, limit[owner], terrain.reach_m, space)
     first = spokes.first_spoke[spokes.first_side]

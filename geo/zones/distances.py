@@ -8,7 +8,6 @@ from geo.arrays import Bools, Floats
 from geo.frame import Frame
 from geo.search.compiling import kernel
 from geo.search.edges import Outlines
-from geo.search.framing import offset_to_segment
 from geo.zones.lattice import Lattice
 
 
@@ -50,9 +49,10 @@ def _paint_ranges(
         x1, y1, x2, y2, reach = xy[e, 0], xy[e, 1], xy[e, 2], xy[e, 3], (range_m[e] + limit_m) * scale[e]
         left, right = int((min(x1, x2) - reach - x[0]) / cell), math.ceil((max(x1, x2) + reach - x[0]) / cell)
         bottom, top = int((min(y1, y2) - reach - y[0]) / cell), math.ceil((max(y1, y2) + reach - y[0]) / cell)
+        per_unit_m, per_length, most_m = 1 / scale[e], 1 / ((x2 - x1) ** 2 + (y2 - y1) ** 2), range_m[e]
         for row in range(max(bottom, 0), min(top, len(y))):
-            for col in range(max(left, 0), min(right, len(x))):
-                if field[row, col] > -limit_m:
-                    east, north = offset_to_segment(x[col], y[row], x1, y1, x2, y2)
-                    beyond_m = math.sqrt(east * east + north * north) / scale[e] - range_m[e]
-                    field[row, col] = max(min(field[row, col], beyond_m), -limit_m)
+            north, line = y[row] - y1, field[row]
+            for col in range(np.uint64(max(left, 0)), np.uint64(max(min(right, len(x)), 0))):
+                part = min(max(((x[col] - x1) * (x2 - x1) + north * (y2 - y1)) * per_length, 0.0), 1.0)
+                apart = math.sqrt((x[col] - x1 - part * (x2 - x1)) ** 2 + (north - part * (y2 - y1)) ** 2)
+                line[col] = max(min(line[col], apart * per_unit_m - most_m), -limit_m)

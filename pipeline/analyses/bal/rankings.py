@@ -19,7 +19,9 @@ from pipeline.project.targets import Target
 
 # More than any difference in log heat, so that flame contact outranks heat where it sets the level.
 _CONTACT_BONUS = 20.0
-_METRES_A_SCORE = 30.0
+_METRES_A_SCORE, _TABLE_ERROR_M = 30.0, 0.5
+_LOG_SIZES = np.log(SIZES_M)[:, None, None] + np.zeros((len(SETBACKS_M), len(SITE_SLOPES_DEG)))
+_TABULATED_DEG = SLOPES_DEG, np.array(method1.SLOPE_BANDS_DEG, dtype=np.float64)
 _tabulating = threading.Lock()
 
 
@@ -62,8 +64,15 @@ def class_groups(stands: Sequence[Stand]) -> Ints:
     return np.unique(np.array([each.fuel.name for each in stands], dtype=str), return_inverse=True)[1]
 
 
+@lru_cache(maxsize=4096)
+def _by_slope(stand: Stand, model: Model) -> tuple[Floats, Floats]:
+    """A stand's flame length on each of `SLOPES_DEG`, and its setbacks in each of Method 1's bands."""
+    sloping, banded = (sites_of([stand], np.zeros(1, np.int64), each) for each in _TABULATED_DEG)
+    return method2.fire_front(sloping, model).flame_length_m, method1.table_distances_m(banded)
+
+
 def flame_lengths_m(stands: Sequence[Stand], model: Model) -> Floats:
-    return method2.fire_front(sites_of(stands, np.arange(len(stands))[:, None], SLOPES_DEG), model).flame_length_m
+    return np.reshape([_by_slope(stand, model)[0] for stand in stands], (-1, len(SLOPES_DEG)))
 
 
 def heat_ranking(stands: Sequence[Stand], model: Model, with_method1: bool = True) -> Ranking:
@@ -71,7 +80,9 @@ def heat_ranking(stands: Sequence[Stand], model: Model, with_method1: bool = Tru
     with _tabulating:
         ranking = score_ranking(stands, flame_lengths_m(stands, model), _log_heat(model))
     bands_deg = np.array(method1.SLOPE_BANDS_DEG if with_method1 else (), dtype=np.float64)
-    steps_m = method1.table_distances_m(sites_of(stands, np.arange(len(stands))[:, None], bands_deg))
+    steps_m = np.reshape(
+        [_by_slope(stand, model)[1][: len(bands_deg)] for stand in stands], (len(stands), len(bands_deg), 4)
+    )
     return ranking._replace(
         contact_bonus=_CONTACT_BONUS * model.flame_contact_is_fz, bands_deg=bands_deg, steps_m=steps_m
     )
@@ -88,6 +99,16 @@ def shortfall_ranking(stands: Sequence[Stand], model: Model, level: int) -> Rank
     """A ranking whose score is how much more setback a transect needs to come down to a level."""
     with _tabulating:
         return score_ranking(stands, flame_lengths_m(stands, model), _shortfall(model, level))
+
+
+def shortfall_score(extra_m: Floats) -> Floats:
+    """A score in a `shortfall_ranking` that every transect exceeds if it needs so much more setback."""
+    return (extra_m - _TABLE_ERROR_M) / _METRES_A_SCORE
+
+
+def size_ranking(stands: Sequence[Stand], model: Model) -> Ranking:
+    """A ranking whose score is the log of the flame's length, wherever it stands."""
+    return score_ranking(stands, flame_lengths_m(stands, model), (_LOG_SIZES, _LOG_SIZES))
 
 
 @lru_cache(maxsize=32)

@@ -14,14 +14,13 @@ from geo.search.walls import Found
 from physics.attack import rate, setback_for_level_m
 from physics.levels import UNRATED, parse_level, shielded_level
 from pipeline.analyses.bal.exposure import Columns, blank, rate_transects, transect_sites
-from pipeline.analyses.bal.rankings import heat_ranking, shortfall_ranking
+from pipeline.analyses.bal.rankings import heat_ranking, shortfall_ranking, shortfall_score
 from pipeline.inputs.vegetation import Stand
 from pipeline.project.settings import Project
 from pipeline.schema.flags import Flag, flag_where
 
 UNASSESSED = Flag.no_geometry | Flag.no_vegetation_data | Flag.no_elevation
 _OF_THE_WALL = ("building", "facade_id", "azimuth_deg", "length_m", "flags")
-_SOLVED_TO_M = 0.002
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,11 @@ class Rated:
     def starts(self) -> Ints:
         """Each building's first facade."""
         return offsets(self.walls.building, len(self.buildings["bal"]))[:-1]
+
+    @property
+    def governing(self) -> np.ndarray:
+        """By building, the transect that sets its level."""
+        return np.asarray(self.transects[self.starts + np.maximum(self.buildings["facade_id"], 1) - 1])
 
     @property
     def assessed(self) -> Bools:
@@ -74,29 +78,31 @@ def extra_setback_m(rated: Rated, surroundings: Surroundings, stands: list[Stand
     target, model = parse_level(project.target_bal), project.physics.model
     above = rated.buildings["bal"] > target
     extra_m = np.where(rated.buildings["bal"] == UNRATED, np.nan, 0.0)
-    if above.any():
-        shortest = surroundings.worst(rated.walls.select(above), shortfall_ranking(stands, model, target)).transects
-        facades = np.flatnonzero(above[rated.walls.building])
-        transects = np.column_stack([shortest[:, BY_SCORE], rated.transects[facades]])
-        building = np.broadcast_to(rated.walls.building[facades, None], transects.shape)[transects["fuel"] >= 0]
-        ranked = np.column_stack([shortest["priority"][:, BY_SCORE], np.full(len(facades), -np.inf)])
-        ranked, transects = ranked[transects["fuel"] >= 0], transects[transects["fuel"] >= 0]
+    if not above.any():
+        return extra_m
 
-        def weigh(rows: Ints) -> None:
-            sites = transect_sites(stands, transects[rows])
-            needed_m = setback_for_level_m(sites, target, model, project.method)
-            if np.isnan(needed_m).any():
-                needed_m = np.where(np.isnan(needed_m), setback_for_level_m(sites, target, model), needed_m)
-            np.maximum.at(extra_m, building[rows], np.ceil((needed_m - transects["setback_m"][rows]) * 10) / 10)
+    def weigh(transects: np.ndarray, building: Ints) -> None:
+        sites = transect_sites(stands, transects)
+        needed_m = setback_for_level_m(sites, target, model, project.method)
+        if np.isnan(needed_m).any():
+            needed_m = np.where(np.isnan(needed_m), setback_for_level_m(sites, target, model), needed_m)
+        np.maximum.at(extra_m, building, np.ceil((needed_m - transects["setback_m"]) * 10) / 10)
 
-        # Solving for a setback is slow, so the others are solved only if the likeliest one's is not enough for them.
-        # That holds where heat always falls with distance, which it need not on a receiver of fixed height.
-        weigh(likeliest := last_of_each(building, ranked))
-        rest = np.delete(np.arange(len(building)), likeliest)
-        if project.method == 2 and model.receiver_height_m is None:
-            moved_m = np.maximum(transects["setback_m"][rest] + extra_m[building[rest]] - _SOLVED_TO_M, 0)
-            rest = rest[rate(transect_sites(stands, transects[rest]), moved_m, project.physics).level_method2 > target]
-        weigh(rest)
+    # Searching and solving are slow, so the rest are tried only if the governing transect's answer may not do for them.
+    # That holds where heat always falls with distance, which it need not on a receiver of fixed height.
+    weigh(rated.governing[above], np.flatnonzero(above))
+    is_falling, facades = project.method == 2 and model.receiver_height_m is None, above[rated.walls.building]
+    building = rated.walls.building[facades]
+    least = shortfall_score(extra_m[building]) if is_falling else -np.inf
+    shortest = surroundings.worst(rated.walls.select(above), shortfall_ranking(stands, model, target), above=least)
+    transects = np.concatenate([shortest.transects[:, BY_SCORE], rated.transects[facades]])
+    building, transects = np.tile(building, 2)[transects["fuel"] >= 0], transects[transects["fuel"] >= 0]
+    if is_falling:
+        moved_m = np.maximum(transects["setback_m"] + extra_m[building], 0)
+        short = rate(transect_sites(stands, transects), moved_m, project.physics).level_method2 > target
+        building, transects = building[short], transects[short]
+    if len(building):
+        weigh(transects, building)
     return extra_m
 
 

@@ -5,6 +5,7 @@ import threading
 import numpy as np
 
 from geo.arrays import Floats
+from geo.search.ranking import scores_of
 from geo.search.rays import BY_SCORE
 from geo.search.surroundings import Surroundings
 from physics.levels import FLAME_ZONE, LOW, UNRATED, level_of_heat
@@ -19,6 +20,7 @@ from pipeline.schema.columns import LEVEL_SUFFIXES
 
 # The deterministic worst is weighed as well, so this search can be coarser.
 _FAN_STEP_DEG = 15.0
+_NO_DIFFERENCE = 0.001  # in score: a tenth of the quantiles' own error
 _preparing, _prepared = threading.Lock(), dict[str, tuple[HeatQuantiles, QuantileRankings]]()
 
 
@@ -50,12 +52,11 @@ def add_stochastic(
 ) -> None:
     """`hottest` holds each facade's deterministic worst transect among these stands."""
     quantiles, rankings = _tables(project)
-    likeliest = surroundings.worst(
-        rated.walls, rankings.for_stands(stands, project.design_fdi), _FAN_STEP_DEG
-    ).transects
+    ranking = rankings.for_stands(stands, project.design_fdi)
+    above = scores_of(ranking, hottest.copy()) + _NO_DIFFERENCE
+    likeliest = surroundings.worst(rated.walls, ranking, _FAN_STEP_DEG, above=above).transects
     both = np.column_stack([hottest, likeliest[:, BY_SCORE]])
     site = ["fuel", "setback_m", "effective_slope_deg", "site_slope_deg"]
-    both["fuel"][both[site][:, 0] == both[site][:, 1], 1] = -1
     quantile_kw_m2, at_most = np.zeros(both.shape), np.ones((*both.shape, len(LEVEL_SUFFIXES)))
     for index in np.unique(both["fuel"][both["fuel"] >= 0]):
         rows, (fuel, fdi, *_) = both["fuel"] == index, stands[index]

@@ -1,6 +1,7 @@
 """What the `zones` analysis writes, and its steps."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -84,10 +85,13 @@ class Zones(Analysis):
     def across_tiles(self, results: Results) -> None:
         study, runner = self.study, results.runner
         zones = self._zoner.levels(results.fuel_map, runner)
-        polygons, level = zones.joined()
+        with ThreadPoolExecutor(1) as aside:  # joining takes one core, so the workers go on meanwhile
+            joining = aside.submit(zones.joined)
+            safe = self._zoner.safe_ground(results.fuel_map, runner)
+        polygons, level = joining.result()
         results.layers[ZONES.name] = area_layer(study, ZONES, polygons, bal=level)
         results.layers[OUTSIDE.name] = area_layer(study, OUTSIDE, _frame_round(self._zoner.area))
-        polygons, kind = self._zoner.safe_ground(results.fuel_map, runner).joined()
+        polygons, kind = safe.joined()
         thresholds = np.array([THRESHOLDS_KW_M2[name] for name in SAFE_FOR])[kind]
         results.layers[SAFETY_ZONES.name] = area_layer(
             study, SAFETY_ZONES, polygons, safe_for=picked(pa.array(SAFE_FOR), kind), threshold_kw_m2=thresholds

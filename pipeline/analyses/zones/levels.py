@@ -17,9 +17,10 @@ from geo.search.rays import BY_SCORE
 from geo.search.surroundings import Terrain
 from geo.shapes import polygon_parts
 from geo.zones.bands import areal, inside, nested_bands
+from geo.zones.directions import PAST_RANGE_M
 from geo.zones.distances import beyond_range_m, covered
 from geo.zones.lattice import Lattice
-from geo.zones.reaches import PAST_RANGE_M, beyond_limits_m
+from geo.zones.reaches import beyond_limits_m
 from physics import method2
 from physics.levels import BAL_12_5, FLAME_ZONE, LEVELS, UNRATED
 from pipeline.analyses.bal.exposure import transect_sites

@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Bools, Floats, Geometries, Ints
+from geo.arrays import Bools, Floats, Geometries, Ints, unique_rows
 from geo.frame import Frame
-from geo.shapes import multipolygons
+from geo.shapes import multipolygons, unions_in_boxes
+from geo.zones.overlaps import overlap_areas
 from physics.levels import LEVELS, UNRATED, parse_level
 from pipeline.analyses.bal.exposure import Columns
 from pipeline.analyses.zones.tiling import Pieces
@@ -22,6 +23,7 @@ from pipeline.schema.tables import numbers_in
 
 _TILE_M, _CUTTING_M = 2000.0, 200.0
 _CIRCLE_TOLERANCE_M = 0.2
+_POLYGON = shapely.GeometryType.POLYGON
 
 
 @dataclass(frozen=True)
@@ -34,38 +36,31 @@ class ParcelTile:
 def largest_circles_m(areas: Geometries) -> Floats:
     """The diameter of the largest circle that fits in each area, or 0 for None."""
     # GEOS has an exact, quick way with four corners, which most lots have once straightened.
-    radii = shapely.maximum_inscribed_circle(shapely.simplify(areas, _CIRCLE_TOLERANCE_M / 2), _CIRCLE_TOLERANCE_M)
+    plain, bent = areas.copy(), (shapely.get_num_coordinates(areas) > 5) | (shapely.get_type_id(areas) != _POLYGON)
+    plain[bent] = shapely.simplify(areas[bent], _CIRCLE_TOLERANCE_M / 2)
+    radii = shapely.maximum_inscribed_circle(plain, _CIRCLE_TOLERANCE_M)
     return np.nan_to_num(2 * shapely.length(radii) / Frame.scale(shapely.bounds(areas)[:, 0]))
 
 
-def _overlaps(parcels: Geometries, zones: Geometries, zone: Ints) -> Geometries:
-    """Each parcel's part in one zone. An overlay costs as much as the whole zone, so neighbours share a cutting."""
+def _parts_in(parcels: Geometries, zones: Geometries) -> Geometries:
+    """Each parcel's part in the zones. An overlay costs as much as a whole zone, so neighbours share a cutting."""
     boxes = shapely.bounds(parcels)
-    keys, group = np.unique(np.column_stack([zone, boxes[:, :2] // _CUTTING_M]), axis=0, return_inverse=True)
-    low, high = np.full((len(keys), 2), np.inf), np.full((len(keys), 2), -np.inf)
+    cells, group = unique_rows(boxes[:, :2] // _CUTTING_M)
+    low, high = np.full((len(cells), 2), np.inf), np.full((len(cells), 2), -np.inf)
     np.minimum.at(low, group, boxes[:, :2] - 1)
     np.maximum.at(high, group, boxes[:, 2:] + 1)
-    cuttings = multipolygons(shapely.intersection(zones[keys[:, 0].astype(np.int64)], shapely.box(*low.T, *high.T)))
-    return np.asarray(shapely.intersection(parcels, cuttings[group]))
+    cuttings = unions_in_boxes(zones, shapely.box(*low.T, *high.T))
+    return multipolygons(shapely.intersection(parcels, cuttings[group]))
 
 
 def share_out(tile: ParcelTile, context: RunContext, _: None) -> Tables:
-    parcels, zones = from_wkb(tile.parcels), from_wkb(tile.zones)
-    shapely.prepare(zones)
-    zone, parcel = shapely.STRtree(parcels).query(zones, "intersects")
-    parts, split = parcels[parcel], ~shapely.covers(zones[zone], parcels[parcel])
-    parts[split] = _overlaps(parts[split], zones, zone[split])
-    level, area_m2 = tile.level[zone], context.frame.area_m2(parcels)
-    shares = np.zeros((len(parcels), len(LEVELS) + 1))
-    np.add.at(shares, (parcel, level), shapely.area(parts) / shapely.area(parcels)[parcel])
+    parcels, zones, target = from_wkb(tile.parcels), from_wkb(tile.zones), parse_level(context.project.target_bal)
+    known, area_m2 = tile.level != UNRATED, context.frame.area_m2(parcels)
+    shares = overlap_areas(parcels, zones[known], tile.level[known], len(LEVELS) + 1) / shapely.area(parcels)[:, None]
     shares[:, UNRATED] = np.maximum(1 - shares[:, :UNRATED].sum(axis=1), 0)
-
-    allowed = (level != UNRATED) & (level <= parse_level(context.project.target_bal))
-    share = shares[:, : parse_level(context.project.target_bal) + 1].sum(axis=1)
-    ground = np.where(share > 1 - 1e-6, parcels, np.array(None))
-    for row in np.flatnonzero((share > 1e-6) & (share <= 1 - 1e-6)):
-        ground[row] = shapely.union_all(parts[allowed & (parcel == row)], grid_size=1e-3)
-    ground = multipolygons(ground)
+    share = shares[:, : target + 1].sum(axis=1)
+    ground, partly = np.where(share > 1 - 1e-6, parcels, np.array(None)), (share > 1e-6) & (share <= 1 - 1e-6)
+    ground[partly] = _parts_in(parcels[partly], zones[known & (tile.level <= target)])
     columns = dict(zip((f"share_{name}" for name in (*LEVEL_SUFFIXES, "not_assessed")), shares.T, strict=True))
     columns |= {"developable_m2": share * area_m2, "largest_circle_m": largest_circles_m(ground)}
     return {"parcels": pa.table(columns), "developable": pa.table({"wkb": as_wkb(ground)})}
@@ -91,4 +86,4 @@ def zone_shares(parcels: Features, zones: Pieces, runner: Runner, wanted: Bools)
     ground = np.full(len(parcels.ids), None, dtype=object)
     for key, rows in zip(keys, groups, strict=True):
         ground[rows[wanted[rows]]] = from_wkb(runner.cache.read(key, "developable")["wkb"].filter(wanted[rows]))
-    return columns, ground
+    return columns, multipolygons(ground)

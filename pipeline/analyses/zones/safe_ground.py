@@ -18,7 +18,7 @@ from physics.safety import THRESHOLDS_KW_M2
 from physics.sites import Sites
 from pipeline.analyses.bal.exposure import transect_sites
 from pipeline.analyses.bal.fuels import given_slopes_deg
-from pipeline.analyses.bal.rankings import heat_ranking, sites_of
+from pipeline.analyses.bal.rankings import sites_of, size_ranking
 from pipeline.analyses.zones.levels import ZoneTile, as_pieces
 from pipeline.engine.cache import Tables
 from pipeline.engine.jobs import RunContext
@@ -90,12 +90,9 @@ def _burning_edges(tile: ZoneTile, polygons: Geometries, context: RunContext, gr
     mapped = mapped[_could_reach_open_ground(tile.lattice, xy, length_m, lengths_m.max(), context)[mapped]]
     length_m[mapped] = lengths_m[0]
     # Only what the edge itself touches is wanted, and excluded vegetation burns too.
-    ranking = heat_ranking(stands, model, with_method1=False)._replace(
-        range_m=np.full(len(stands), 1.5 * _STRAIGHTENED_M)
-    )
-    found = tile.fuels.surroundings(context.terrain, ground, tile.bounds).worst(
-        Facades.of_points(xy[mapped]), ranking, _FAN_STEP_DEG
-    )
+    ranking = size_ranking(stands, model)._replace(range_m=np.full(len(stands), 1.5 * _STRAIGHTENED_M))
+    around = tile.fuels.surroundings(context.terrain, ground, tile.bounds)
+    found = around.worst(Facades.of_points(xy[mapped]), ranking, _FAN_STEP_DEG, most_refined=1)
     transects = found.transects[:, BY_SCORE]
     known = (transects["fuel"] >= 0) & ~found.ground_missing
     length_m[mapped[known]] = method2.fire_front(transect_sites(stands, transects[known]), model).flame_length_m

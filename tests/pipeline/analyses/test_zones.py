@@ -6,7 +6,7 @@ from affine import Affine
 from shapely import box
 
 import physics
-from tests.scenes import HOUSE, Scene, north, plane, write_raster
+from tests.scenes import HOUSE, Scene, north, plane, profile, write_raster
 
 ZONES = {"analyses": ["zones"]}
 ON_A_TILE_CORNER = np.array([401_408.0, 5_851_136.0])
@@ -172,3 +172,18 @@ def test_on_rough_ground_no_zone_is_below_a_building_that_stands_well_inside_it(
         )
     for _, same in zones.groupby("bal"):
         assert shapely.get_num_geometries(same.union_all()) == len(same)
+
+
+@pytest.mark.parametrize("turned_deg", [0, 40])
+def test_a_run_that_threads_between_holes_sets_the_slope_of_walls_and_zones(tmp_path, turned_deg):
+    """From the origin, only the rays from 2.45° to 2.76° east of north pass both holes and reach the steep ground."""
+    forest = north(24, 150).difference(box(-90, 35, 1.5, 45)).difference(box(2.8, 50, 90, 58))
+    ground = profile((55, 0), (155, -100 * np.tan(np.radians(8))))
+    scene = Scene(tmp_path, [("forest", forest)], [shapely.Point(0, 0)], ground, turned_deg)
+    result = scene.assess({**ZONES, "boundary.path": scene.layer("area", [box(-50, -50, 50, 50)])})
+    assert result.building.effective_slope_deg == pytest.approx(8, abs=0.05)
+    assert result.building.setback_m == pytest.approx(24, abs=0.1)
+    assert (
+        physics.minimum_setback_m("forest", 100, "BAL-40") < 24 < physics.minimum_setback_m("forest", 100, "BAL-40", 8)
+    )
+    assert [result.building.bal, *levels_at(scene, result.zones, [(0, 0)])] == ["BAL-FZ"] * 2
