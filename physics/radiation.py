@@ -21,9 +21,13 @@ _TRANSMISSIVITY = (
 )
 # The polynomial turns upward beyond this.
 _LONGEST_PATH_M = 200.0
-_GOLDEN = (math.sqrt(5) - 1) / 2
+# Turns in radians: the paper's scan up from the site slope, then ever finer ones either side of the best so far.
+_SCAN, _FINER = np.radians(15) * np.arange(1, 10), np.radians(15) / 2.0 ** np.arange(1, 12)
+_TAN_EIGHTH_PI = math.sqrt(2) - 1
+_CHUNK = 256
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
+_inlined = njit(error_model="numpy", forceinline=True)
 
 
 class View(NamedTuple):
@@ -35,77 +39,82 @@ class View(NamedTuple):
     receiver_height_m: Array
 
 
-@_compiled
+@_inlined
+def _arctan(rise: float, run: float) -> float:
+    """The arctangent of a rise over a positive run, to 1e-13. Unlike the library's, it can be run several at a time."""
+    size = abs(rise)
+    is_flat, is_steep = size < _TAN_EIGHTH_PI * run, _TAN_EIGHTH_PI * size > run
+    nearest = 0.0 if is_flat else math.pi / 2 if is_steep else math.pi / 4
+    rest = size if is_flat else -run if is_steep else size - run
+    rest /= run if is_flat else size if is_steep else size + run
+    series = 0.0
+    for power in range(29, 0, -2):  # Gregory's
+        series = 1 / power - series * (rest * rest)
+    return math.copysign(nearest + rest * series, rise)
+
+
+@_inlined
 def _half_panel(x: float, y: float) -> float:
     root_x, root_y = math.sqrt(1 + x * x), math.sqrt(1 + y * y)
-    return (x / root_x * math.atan(y / root_x) + y / root_y * math.atan(x / root_y)) / math.pi
+    return (x * root_y * _arctan(y, root_x) + y * root_x * _arctan(x, root_y)) / (math.pi * root_x * root_y)
+
+
+class _Flames(NamedTuple):
+    """Flames beside walls, as rows of one length. A NaN height stands opposite the flame's centre."""
+
+    length_m: Array
+    setback_m: Array
+    tan_site: Array
+    width_m: Array
+    height_m: Array
 
 
 @_compiled
-def _view_at(
-    angle: float, length_m: float, setback_m: float, tan_site: float, width_m: float, height_m: float
-) -> tuple[float, float, float]:
-    """View factor, path and receiver height. A NaN height stands opposite the flame's centre."""
-    rise_m, lean_m = length_m * math.sin(angle), 0.5 * length_m * math.cos(angle)
-    if math.isnan(height_m):
-        height_m = max(0.0, 0.5 * rise_m - setback_m * tan_site)
-    path_m = setback_m - lean_m
-    if path_m <= 1e-9:
-        return 1.0, 0.0, height_m
-    above = (rise_m - (lean_m + setback_m) * tan_site - height_m) / path_m
-    below = (height_m + path_m * tan_site) / path_m
-    aside = 0.5 * width_m / path_m
-    upper = _half_panel(above, aside)
-    lower = upper if abs(above - below) < 1e-12 else _half_panel(below, aside)
-    return max(0.0, upper + lower), path_m, height_m
+def _views(flames: _Flames, first: int, sine: Array, cosine: Array) -> Array:
+    """View factors, paths and receiver heights, from the angles of some of the flames. No branch slows the loop."""
+    out = np.empty((3, len(sine)))
+    for i in range(np.uint64(len(sine))):
+        f = np.uint64(first) + i
+        setback_m, tan_site, height_m = flames.setback_m[f], flames.tan_site[f], flames.height_m[f]
+        rise_m, lean_m = flames.length_m[f] * sine[i], 0.5 * flames.length_m[f] * cosine[i]
+        height_m = max(0.0, 0.5 * rise_m - setback_m * tan_site) if math.isnan(height_m) else height_m
+        path_m = setback_m - lean_m
+        per_m, has_reached = 1 / path_m, (path_m <= 1e-9) | (setback_m == 0)
+        above = (rise_m - (lean_m + setback_m) * tan_site - height_m) * per_m
+        below, aside = height_m * per_m + tan_site, 0.5 * flames.width_m[f] * per_m
+        view = max(0.0, _half_panel(above, aside) + _half_panel(below, aside))
+        out[0, i], out[1, i], out[2, i] = 1.0 if has_reached else view, 0.0 if has_reached else path_m, height_m
+    return out
 
 
 @_compiled
-def _worst_angle(length_m: float, setback_m: float, site: float, width_m: float, height_m: float) -> float:
-    """The angle of the largest view factor: the paper's scan, finished by golden section."""
-    if setback_m <= 0.5 * length_m * math.cos(max(site, 0.0)):
-        return math.acos(setback_m / (0.5 * length_m)) if setback_m > 0 else math.pi / 2
-    scene = (length_m, setback_m, math.tan(site), width_m, height_m)
-    step = math.radians(15)
-    best, best_view = site, -1.0
-    for i in range(1, 10):
-        view = _view_at(site + i * step, *scene)[0]
-        if view > best_view:
-            best, best_view = site + i * step, view
-    low, high = best - step, best + step
-    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-    left_view, right_view = _view_at(left, *scene)[0], _view_at(right, *scene)[0]
-    while high - low > 2e-4:
-        if left_view > right_view:
-            high, right, right_view = right, left, left_view
-            left = high - _GOLDEN * (high - low)
-            left_view = _view_at(left, *scene)[0]
-        else:
-            low, left, left_view = left, right, right_view
-            right = low + _GOLDEN * (high - low)
-            right_view = _view_at(right, *scene)[0]
-    return 0.5 * (low + high)
-
-
-@_compiled
-def _views(
-    length_m: Array, setback_m: Array, site_deg: Array, width_m: Array, angle_deg: Array, height_m: Array, out: Array
-) -> None:
-    site = tan_site = np.nan
-    for i in range(len(length_m)):
-        if math.radians(site_deg[i]) != site:
-            site = math.radians(site_deg[i])
-            tan_site = math.tan(site)
-        angle = math.radians(angle_deg[i])
-        if math.isnan(length_m[i] + setback_m[i] + site + width_m[i]):
-            out[0, i] = out[1, i] = out[2, i] = out[3, i] = np.nan
-            continue
-        if math.isnan(angle):
-            angle = _worst_angle(length_m[i], setback_m[i], site, width_m[i], height_m[i])
-        out[0, i], out[2, i], out[3, i] = _view_at(angle, length_m[i], setback_m[i], tan_site, width_m[i], height_m[i])
-        out[1, i] = math.degrees(angle)
-        if setback_m[i] == 0:
-            out[0, i], out[2, i] = 1.0, 0.0
+def _worst_angles(flames: _Flames, site: Array, angle: Array) -> None:
+    """Fill in the angle of each flame's largest view factor, in radians."""
+    for first in range(0, len(site), _CHUNK):
+        count = min(_CHUNK, len(site) - first)
+        centre, best, tried = np.empty((3, count)), np.empty((4, count)), np.empty((2, count))
+        for i in range(count):
+            best[0, i], best[3, i] = site[first + i], -1.0  # angle, sine, cosine and view factor
+            best[1, i], best[2, i] = math.sin(best[0, i]), math.cos(best[0, i])
+        for stage in range(len(_FINER) + 1):
+            for i in range(count):
+                centre[0, i], centre[1, i], centre[2, i] = best[0, i], best[1, i], best[2, i]
+            for step in range(2 if stage else len(_SCAN)):
+                turn = (2 * step - 1) * _FINER[stage - 1] if stage else _SCAN[step]
+                sine, cosine = math.sin(turn), math.cos(turn)
+                for i in range(count):
+                    tried[0, i] = centre[1, i] * cosine + centre[2, i] * sine
+                    tried[1, i] = centre[2, i] * cosine - centre[1, i] * sine
+                view = _views(flames, first, tried[0], tried[1])[0]
+                for i in range(count):
+                    if view[i] > best[3, i]:
+                        best[0, i], best[1, i], best[2, i] = centre[0, i] + turn, tried[0, i], tried[1, i]
+                        best[3, i] = view[i]
+        for i in range(count):
+            setback_m, half_m = flames.setback_m[first + i], 0.5 * flames.length_m[first + i]
+            angle[first + i] = best[0, i]
+            if setback_m <= half_m * math.cos(max(site[first + i], 0.0)):
+                angle[first + i] = math.acos(setback_m / half_m) if setback_m > 0 else math.pi / 2
 
 
 def flame_view(
@@ -132,12 +141,24 @@ def flame_view(
     >>> print(f"{view.view_factor:.3f} {view.path_length_m:.2f}")
     0.378 15.99
     """
-    given = [np.nan if value is None else value for value in (flame_angle_deg, receiver_height_m)]
-    cases = np.broadcast_arrays(*map(floats, (flame_length_m, setback_m, site_slope_deg, flame_width_m, *given)))
-    out = np.empty((4, cases[0].size))
-    length_m, distance_m, site_deg, width_m, angle_deg, height_m = (case.flatten() for case in cases)
-    _views(length_m, distance_m, site_deg, width_m, angle_deg, height_m, out)
-    return View(*out.reshape(4, *cases[0].shape))
+    angle_deg, height_m = (floats(np.nan if each is None else each) for each in (flame_angle_deg, receiver_height_m))
+    site, angle = np.radians(floats(site_slope_deg)), np.radians(angle_deg)
+    given = (*map(floats, (flame_length_m, setback_m)), np.tan(site), floats(flame_width_m), height_m)
+    shape = np.broadcast_shapes(*(each.shape for each in (*given, angle)))
+
+    def flat(values: Array) -> Array:
+        (cases := np.empty(shape))[...] = values
+        return cases.reshape(-1)
+
+    flames = _Flames(*map(flat, given))
+    if np.isnan(angle).any():
+        _worst_angles(flames, flat(site), worst := np.empty(len(flames.length_m)))
+        angle = np.where(np.isnan(angle), worst.reshape(shape), angle)
+    view_factor, path_m, height_m = _views(flames, 0, flat(np.sin(angle)), flat(np.cos(angle)))
+    results = [view_factor, flat(np.degrees(angle)), path_m, height_m]
+    if any(np.isnan(each).any() for each in given[:4]):
+        results = [np.where(np.isnan(sum(flames[:4])), np.nan, each) for each in results]
+    return View(*(each.reshape(shape)[()] for each in results))
 
 
 def transmissivity(

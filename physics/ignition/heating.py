@@ -46,9 +46,10 @@ def plume_temperature_k(length_m: float, tilt: float, distance_m: float, height_
 
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def _up_to(rise: float) -> float:
-    """The integral of cos² over elevation, up to one with this tangent."""
-    return 0.5 * (math.atan(rise) + rise / (1 + rise * rise))
+def _between(low: float, high: float) -> float:
+    """The integral of cos² over elevation, between two with these tangents."""
+    angle = math.atan((high - low) / (1 + high * low)) + (math.pi if high * low < -1 else 0.0)
+    return 0.5 * (angle + high / (1 + high * high) - low / (1 + low * low))
 
 
 @_compiled
@@ -107,7 +108,7 @@ def _heat(
                     if lines.is_front[i]:
                         low, hidden = max(low, hidden), max(hidden, high)
                     if high > low:
-                        total += flames.emitted_kw_m2[i] * weights[in_slice] * (_up_to(high) - _up_to(low))
+                        total += flames.emitted_kw_m2[i] * weights[in_slice] * _between(low, high)
                 radiant[point, level, t], gas_k[point, level, t] = total, hottest_k
 
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from geo.arrays import Floats, Geometries
 from geo.exclusions import patch_widths_m
 from geo.frame import Frame
-from geo.shapes import points_of
+from geo.shapes import points_of, radii_about
 from physics.ignition.embers import PROXIMITIES_M, SIZES_FROM_M, ember_exposure, source_code
 from physics.ignition.threats import threats
 from pipeline.analyses.ignition.wall_heat import like_threat
@@ -46,9 +46,7 @@ def ember_exposures(study: Study, yard: Yard, footprints: Geometries) -> Floats:
         return exposure
     xy, tree = points_of(footprints, shapely.centroid), shapely.STRtree(footprints)
     # Distance is from a circle that holds the building, which errs towards nearer.
-    corners, owner = shapely.get_coordinates(footprints, return_index=True)
-    radius, scale = np.zeros(len(xy)), Frame.scale(xy[:, 0])
-    np.maximum.at(radius, owner, np.hypot(*(corners - xy[owner]).T))
+    radius, scale = radii_about(xy, footprints), Frame.scale(xy[:, 0])
     for code, polygons in sorted(_sources(study, yard).items()):
         edge = KDTree(shapely.get_coordinates(shapely.segmentize(polygons, _EDGE_STEP_M)), balanced_tree=False)
         # Only buildings whose exposure this source could still raise are looked up.

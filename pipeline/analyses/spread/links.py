@@ -8,6 +8,7 @@ import shapely
 
 from geo.arrays import Bounds, Floats, Geometries, Ints, last_of_each, offsets
 from geo.facades import Facades
+from geo.shapes import radii_about
 from geo.sight.neighbours import EYE_M, Town, facing_pairs
 from physics.ignition.embers import broken_glass_reception, ember_exposure
 from physics.ignition.heating import AIR_K
@@ -58,11 +59,9 @@ class _Neighbourhood:
             project.ignition.flames.black_kw_m2,
             *(house.window_kw_m2 * house.opening_share for house in project.burning_houses.values()),
         )
-        reach_m = np.sqrt(
-            hottest_kw_m2 * top_m * 2 * shapely.minimum_bounding_radius(footprints) / (np.pi * _HARMLESS_KW_M2)
-        )
-        obstacles = obstacles_of(footprints, self.height_m, bounds)
         centres = shapely.get_coordinates(shapely.centroid(footprints))
+        reach_m = np.sqrt(hottest_kw_m2 * top_m * 2 * radii_about(centres, footprints) / (np.pi * _HARMLESS_KW_M2))
+        obstacles = obstacles_of(footprints, self.height_m, bounds)
         self.town = Town(obstacles, offsets(obstacles.edges.fuel, len(footprints)), centres, top_m, reach_m)
 
     def heat_kw_m2(self, pairs: np.ndarray, stretches: np.ndarray) -> tuple[Ints, Ints, Floats, Floats]:
