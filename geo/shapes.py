@@ -96,9 +96,12 @@ def rings(polygons: Geometries) -> tuple[np.ndarray, Ints, Ints]:
     """Closed rings with the inside on their left: coordinates, ring offsets, and each ring's polygon."""
     if not len(polygons):
         return np.empty((0, 2)), np.zeros(1, np.int64), np.empty(0, np.int64)
-    _, xy, (ring_starts, polygon_starts) = shapely.to_ragged_array(shapely.orient_polygons(polygons))
-    owner = np.repeat(np.arange(len(polygons)), np.diff(polygon_starts))
-    return xy, ring_starts.astype(np.int64), owner
+    # `to_ragged_array` would copy every ring, though most polygons have only one.
+    oriented, holes = shapely.orient_polygons(polygons), shapely.get_num_interior_rings(polygons)
+    owner = np.repeat(np.arange(len(polygons)), np.where(shapely.is_empty(polygons), 0, holes + 1))
+    sizes = shapely.get_num_coordinates(polygons)[owner].astype(np.int64)
+    sizes[holes[owner] > 0] = shapely.get_num_coordinates(shapely.get_rings(oriented[holes > 0]))
+    return shapely.get_coordinates(oriented), np.append(0, np.cumsum(sizes)), owner
 
 
 def is_large(bounds: Floats, longest_m: float = PIECE_M) -> Bools:
@@ -158,5 +161,5 @@ def points_of(geometry: Geometries, point: Callable[[Geometries], Geometries]) -
     """The coordinates of a point of each geometry, NaN for None. In chunks, since GEOS points are bulky."""
     xy, rows = np.full((len(geometry), 2), np.nan), np.flatnonzero(~shapely.is_missing(geometry))
     for chunk in np.array_split(rows, len(rows) // 50_000 + 1):
-        xy[chunk] = shapely.get_coordinates(point(geometry[chunk]))
+        xy[chunk] = shapely.get_coordinates(in_parallel(point, geometry[chunk]))
     return xy

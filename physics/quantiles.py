@@ -90,7 +90,7 @@ class HeatQuantiles:
     """Works out the heat at a safety level, and the chance of each level, for many sites in one run."""
 
     def __init__(self, uncertainty: Uncertainty, safety_level: float, draws: int) -> None:
-        self.uncertainty, self.level = uncertainty, safety_level
+        self.uncertainty, self.level, self._drawn = uncertainty, safety_level, dict[Fuel, method2.Drawn]()
         model = uncertainty.preset.model
         drawn = uncertainty.draw(next(iter(uncertainty.preset.fuels.values())), _EMISSION_DRAWS)
         path_m = np.append([0, 1e-6], (np.arange(1, _PATHS - 1) * _PATH_ROOT_STEP) ** 2)[:, None]
@@ -122,7 +122,9 @@ class HeatQuantiles:
         self, fuel: Fuel, fdi_share: float, fdi: float, setback_m: Array, slope_deg: Array, site_deg: Array
     ) -> Array:
         """Rows as in `of_flames`, for sites of one fuel. `fdi_share` is their FDI over the project's."""
-        drawn = self.uncertainty.draw(fuel, self.draws)
+        if fuel not in self._drawn:
+            self._drawn[fuel] = self.uncertainty.draw(fuel, self.draws)
+        drawn = self._drawn[fuel]
         fdis = drawn["fdi"] * fdi_share if "fdi" in drawn else fdi
         # Flame length is tabulated by slope, since it is dear and the same for every site.
         index = np.minimum((slope_deg - _SLOPES_DEG[0]).astype(np.int64), len(_SLOPES_DEG) - 2)

@@ -167,13 +167,15 @@ def ground_about(
     )
     if left < 0 or top < 0 or right >= table.shape[1] or bottom >= table.shape[0]:
         return (-np.inf, np.inf, -np.inf, np.inf), 0
-    low_c, high_c, low_r, high_r, quality = np.inf, -np.inf, np.inf, -np.inf, 0
-    for r in range(top, bottom + 1):
-        for c in range(left, right + 1):
+    low_c = low_r = np.float32(np.inf)
+    high_c = high_r = np.float32(-np.inf)
+    quality = 0
+    for r in range(np.uint64(top), np.uint64(bottom + 1)):
+        for c in range(np.uint64(left), np.uint64(right + 1)):
             low_c, high_c = min(low_c, table[r, c, 0]), max(high_c, table[r, c, 1])
             low_r, high_r = min(low_r, table[r, c, 2]), max(high_r, table[r, c, 3])
             quality |= ground.quality[r, c]
-    return (low_c, high_c, low_r, high_r), quality
+    return (np.float64(low_c), np.float64(high_c), np.float64(low_r), np.float64(high_r)), quality
 
 
 @small

@@ -73,7 +73,7 @@ def line_from(buildings: Buildings, b: int, x: float, y: float, dx: float, dy: f
     return dem_line(buildings.pixel_frames[b], (x - anchor[0]) / scale, (y - anchor[1]) / scale, dx, dy)
 
 
-@inner
+@small
 def ground_round(ground: Ground, buildings: Buildings, b: int, reach_m: float) -> tuple[Bounds, int]:
     """The extremes of gradient, and the quality flags, of the ground within reach of a building."""
     (x1, y1, x2, y2), frame = box_of(buildings, b), buildings.pixel_frames[b]

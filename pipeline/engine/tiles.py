@@ -9,9 +9,9 @@ import shapely
 from geo.arrays import Bounds, Floats, Geometries, Ints
 from geo.shapes import PIECE_M, halved, is_large, subdivided
 
-# Tiles are quartered until each is a small share of the work, and its DEM window under about 40 MB.
-_MOST_FEATURES = 2500
-_MOST_CELLS_A_SIDE = 3000
+# Tiles are quartered until each is a small share of the work, and its DEM window under about 40 MB. The limits are of
+# features, and of DEM cells a side. Every tile has a cost of its own, so a few scattered features may share a wide one.
+_USUAL_M, _USUAL_LIMITS, _WIDE_LIMITS = 2000, (2500, 3000), (400, 800)
 _WKB_LINE, _LINE_HEADER = 2, np.dtype([("is_little_endian", "u1"), ("kind", "<u4"), ("vertices", "<u4")])
 
 
@@ -82,10 +82,11 @@ def rows_by_tile(xy: Floats, size_m: float, dem_cell_m: float = np.inf) -> list[
     """The rows whose points each tile holds, ordered by place; the fullest tiles come first."""
 
     def split(rows: Ints, size_m: float) -> Iterator[Ints]:
+        most, most_cells = _USUAL_LIMITS if size_m <= _USUAL_M else _WIDE_LIMITS
         cell = np.floor(xy[rows] / size_m).astype(np.int64)
         order = np.lexsort((*xy[rows].T, *cell.T))
         for tile in np.split(rows[order], np.flatnonzero(np.diff(cell[order], axis=0).any(axis=1)) + 1):
-            too_big = len(tile) > _MOST_FEATURES or np.ptp(xy[tile], axis=0).max() > _MOST_CELLS_A_SIDE * dem_cell_m
+            too_big = len(tile) > most or np.ptp(xy[tile], axis=0).max() > most_cells * dem_cell_m
             yield from split(tile, size_m / 2) if too_big and size_m > 20 else [tile]
 
     return sorted(split(np.arange(len(xy)), size_m), key=len, reverse=True) if len(xy) else []

@@ -308,7 +308,7 @@ class Project(Section):
     fuels: dict[str, dict[str, Any]] = {}
     analyses: Annotated[list[Analysis], BeforeValidator(_as_list)] = list(get_args(Analysis))
     as_of: date = Field(default_factory=date.today)
-    tile_size_m: Number = Field(default=2000, ge=10)
+    tile_size_m: Number = Field(default=8000, ge=10)
     target_bal: Level = "BAL-29"
     minimum_bal: Annotated[str, BeforeValidator(_as_any_level)] | None = None
     adjacent_within_m: Number = Field(default=6, ge=0, le=50)

@@ -1,8 +1,8 @@
 """The evaluate stage: the level of every building, then each analysis that is on, into result layers."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -83,27 +83,29 @@ def _assess_buildings(
 
 
 def evaluate(study: Study, analyses: Sequence[Analysis], runner: Runner, drafts: Drafts) -> Results:
-    project, buildings, parcels, fuel_map = study.project, study.buildings, study.parcels, FuelMap(study.vegetation)
-    vegetation, rated, wall_layers = outputs.vegetation_layer(study), None, {}
-    draft = drafts.start("bal_vegetation", vegetation.batches(), vegetation.geometry_type, vegetation.count)
-    if buildings:
-        with closing(WallLayers(study, buildings, runner.cache, LAYERS, drafts)) as walls:
-            rated = _assess_buildings(study, buildings, analyses, fuel_map, runner, walls)
-        wall_layers = walls.layers(rated)
+    buildings, parcels, fuel_map = study.buildings, study.parcels, FuelMap(study.vegetation)
+    vegetation, rated, wall_layers = drafts.begun("bal_vegetation", outputs.vegetation_layer(study)), None, {}
+    with ThreadPoolExecutor(1) as aside:
+        standing = aside.submit(outputs.standing_on_parcels, study) if parcels else None
+        if buildings:
+            with closing(WallLayers(study, buildings, runner.cache, LAYERS, drafts)) as walls:
+                rated = _assess_buildings(study, buildings, analyses, fuel_map, runner, walls)
+            wall_layers = walls.layers(rated)
     results = Results(runner, fuel_map, rated, np.full(len(buildings.ids) if buildings else 0, -1))
-    if parcels and project.parcels:
-        results.parcel_columns, results.parcel = outputs.rate_parcels(
-            parcels, buildings, results.levels, project.parcels.least_share
-        )
+    if parcels and standing:
+        building, parcel, results.parcel = standing.result()
+        results.parcel_columns = outputs.rate_parcels(parcels, parcel, results.levels[building])
     for analysis in analyses:
         analysis.across_tiles(results)
         results.layers = {name: drafts.lightened(layer) for name, layer in results.layers.items()}
     results.passed_on.clear()
-    results.layers["bal_vegetation"] = replace(vegetation, draft=draft)
+    results.layers["bal_vegetation"] = vegetation
     if parcels:
         columns = {**results.parcel_columns, "parcel_id": parcels.ids}
         table = typed_table(LAYERS["bal_parcels"].columns, columns, parcels.layer.attributes)
         results.layers["bal_parcels"] = ResultLayer.of(table, study.drawn(parcels.geometry))
+    # This process writes the buildings meanwhile.
+    results.layers = {name: drafts.begun(name, layer) for name, layer in results.layers.items()}
     if buildings and rated:
         layer = outputs.building_layer(
             study, buildings, rated, results.parcel, results.building_columns, LAYERS["bal_buildings"]

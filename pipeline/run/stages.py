@@ -206,8 +206,13 @@ def _fingerprint(study: Study, other_inputs: list[Any]) -> str:
     """A digest of the settings and of all that was read, but for heights, which are read a window at a time."""
     project = study.project
     settings = project.model_dump_json(exclude={*PRESENTATION} if project.fuel_changes else {*PRESENTATION, "as_of"})
-    read = [getattr(study, field.name) for field in fields(study) if field.name != "project"]
-    return digest_of(settings, project.uncertainty, read, other_inputs)
+    read = {field.name: getattr(study, field.name) for field in fields(study) if field.name != "project"}
+    # These shapes are slow to digest, and follow from the layers as they were read.
+    for name in ("vegetation", "current"):
+        read[name] = read[name] and replace(read[name], polygons=np.empty(0))
+    for name in ("buildings", "parcels"):
+        read[name] = read[name] and replace(read[name], geometry=np.empty(0))
+    return digest_of(settings, project.uncertainty, list(read.values()), other_inputs)
 
 
 def _counts(results: Results) -> dict[str, Any]:

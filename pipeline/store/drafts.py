@@ -12,6 +12,7 @@ import tempfile
 import threading
 from collections.abc import Iterable
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -111,6 +112,10 @@ class Drafts:
                 self._started.append(Draft(path, name, batches, geometry_type, self._crs))
                 return self._started[-1]
         return None
+
+    def begun(self, name: str, layer: ResultLayer) -> ResultLayer:
+        """A finished layer, with a draft if that is worth while."""
+        return replace(layer, draft=layer.draft or self.start(name, layer.batches(), layer.geometry_type, layer.count))
 
     def lightened(self, layer: ResultLayer) -> ResultLayer:
         """A finished layer, on disk if it holds much memory that later steps could use."""

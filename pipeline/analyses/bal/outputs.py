@@ -34,22 +34,24 @@ def building_layer(
     return ResultLayer.of(typed_table(spec.columns, columns, buildings.layer.attributes), buildings.layer.geometry)
 
 
-def rate_parcels(
-    parcels: Features, buildings: Features | None, level: Ints, least_share: float
-) -> tuple[Columns, Ints]:
-    """The parcels' columns, and each building's parcel or -1."""
-    footprints = buildings.geometry if buildings else np.empty(0, dtype=object)
-    building, parcel, main = buildings_on_parcels(footprints, parcels.geometry, least_share)
+def standing_on_parcels(study: Study) -> tuple[Ints, Ints, Ints]:
+    """Every building and parcel that it stands on, as two arrays, and each building's main parcel or -1."""
+    assert study.parcels is not None and study.project.parcels is not None
+    footprints = study.buildings.geometry if study.buildings else np.empty(0, dtype=object)
+    return buildings_on_parcels(footprints, study.parcels.geometry, study.project.parcels.least_share)
+
+
+def rate_parcels(parcels: Features, parcel: Ints, level: Ints) -> Columns:
+    """The parcels' columns, from the parcel and the level of each building that stands on one."""
     count = len(parcels.ids)
     worst = np.full(count, UNRATED)
-    np.maximum.at(worst, parcel, level[building])
-    doubtful = np.bincount(parcel[level[building] == UNRATED], minlength=count) > 0
-    columns = {
+    np.maximum.at(worst, parcel, level)
+    doubtful = np.bincount(parcel[level == UNRATED], minlength=count) > 0
+    return {
         "bal": np.where(doubtful, UNRATED, worst),
         "building_count": np.bincount(parcel, minlength=count),
         "flags": parcels.flags | flag_where(doubtful, Flag.building_not_assessed),
     }
-    return columns, main
 
 
 def area_layer(study: Study, spec: LayerSpec, areas: Geometries, kind: str = "Polygon", **columns: Any) -> ResultLayer:
