@@ -46,6 +46,9 @@ def main() -> None:
     # Arrow's own allocator keeps what it has freed, which adds up over a million buildings.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
+    # Threads for matrix sums would only spin, while the workers need every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
     # By default, Python would search all that has been imported for garbage many times while starting, and at exit.
     gc.set_threshold(100_000)
 

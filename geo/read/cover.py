@@ -1,23 +1,21 @@
 """A classified vegetation raster, traced into polygons so that one search serves both kinds of map."""
 
-from array import array
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import rasterio.features
 import shapely
 from affine import Affine
 from pyproj import CRS
 
-from geo.arrays import Bounds, Geometries, Ints
+from geo.arrays import Bounds, Geometries
 from geo.errors import InputError, listed
 from geo.read.files import File, holds_files
 from geo.read.grids import Cells, Grid, window
 from geo.read.layer import Layer
 from geo.read.legends import read_legend
 from geo.read.rasters import band_number, opened_whole, rasters_in
+from geo.read.tracing import traced
 
 VALUE_COLUMN = "value"
 MOST_CELLS = 1_000_000_000
@@ -61,7 +59,7 @@ def read_cover(
                 )
             index = np.where(np.ma.getmaskarray(data), len(codes), np.searchsorted(codes, data.data))
             placed = grid.transform @ Affine.translation(block[0], block[1])
-            shapes, which = _traced(index.astype(np.int32), placed)
+            shapes, which = traced(index, placed)
             polygons.append(shapes)
             values.append(np.append(codes + 0.0, np.nan)[which])
     value = pa.array(np.concatenate(values), pa.float64(), from_pandas=True)
@@ -71,7 +69,7 @@ def read_cover(
         for name, texts in legend.items()
     }
     left_out += ["cells away from the study area"] * (cells != (0, 0, grid.width, grid.height))
-    traced = Layer(
+    layer_read = Layer(
         label,
         None,
         grid.crs,
@@ -83,20 +81,7 @@ def read_cover(
         tuple(left_out),
         max(grid.cell_sides_m()),
     )
-    return traced, grid.outline(cells) if cells else np.array([shapely.Polygon()])
-
-
-def _traced(cells: np.ndarray, transform: Affine) -> tuple[Geometries, Ints]:
-    """A polygon for each area of equal cells, and its value. They are made all at once, which is far quicker."""
-    xy, vertices, rings, values = array("d"), [0], [0], []
-    for shape, value in rasterio.features.shapes(cells, transform=transform):
-        vertices += map(len, outlines := shape["coordinates"])
-        xy.extend(chain.from_iterable(chain.from_iterable(outlines)))
-        rings.append(len(outlines))
-        values.append(value)
-    starts = np.cumsum(vertices), np.cumsum(rings)
-    polygons = shapely.from_ragged_array(shapely.GeometryType.POLYGON, np.reshape(xy, (-1, 2)), starts)
-    return polygons, np.array(values, np.int64)
+    return layer_read, grid.outline(cells) if cells else np.array([shapely.Polygon()])
 
 
 def _blocks(cells: Cells, label: str) -> list[Cells]:
