@@ -8,6 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from geo.arrays import Bools, Geometries, Ints, offsets
+from geo.cores import pairs_within
 from geo.frame import Frame
 
 COUNTED, ISOLATED, SMALL, STRIP, STRIP_END_ON = range(5)
@@ -62,7 +63,7 @@ class _Patches:
         """
         tree, group = shapely.STRtree(polygons), _joined_at_vertices(polygons)
         doubtful = np.flatnonzero(~np.isin(group, group[big]))
-        ours, theirs = tree.query(polygons[doubtful], "dwithin", touching_m)
+        ours, theirs = pairs_within(tree, polygons[doubtful], touching_m)
         patch = _joined(group[doubtful[ours]], group[theirs], group.max(initial=-1) + 1)[group]
         return cls(polygons, tree, patch, int(patch.max(initial=-1)) + 1)
 
@@ -76,7 +77,7 @@ class _Patches:
 
     def near_another(self, wanted: Bools, distance_m: float) -> Bools:
         rows = np.flatnonzero(wanted[self.patch])
-        ours, theirs = self.tree.query(self.polygons[rows], "dwithin", distance_m)
+        ours, theirs = pairs_within(self.tree, self.polygons[rows], distance_m)
         return self.any_of(rows[ours][self.patch[rows[ours]] != self.patch[theirs]])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Bounds, Floats, Geometries, Ints
+from geo.arrays import Bounds, Floats, Geometries, Ints, unique_rows
 from geo.shapes import PIECE_M, halved, is_large, subdivided
 
 # Tiles are quartered until each is a small share of the work, and its DEM window under about 40 MB. The limits are of
@@ -60,22 +60,32 @@ class ShapesOnDemand:
         self._small, self._tree = np.flatnonzero(~large), shapely.STRtree(polygons[~large])
         self._cut, self._cut_rows, self._cut_bounds = polygons[large], np.flatnonzero(large), bounds[large]
 
-    def _cut_meeting(self, bounds: Bounds) -> Ints:
+    def _cut_meeting(self, boxes: Floats) -> Ints:
         low, high = self._cut_bounds[:, :2], self._cut_bounds[:, 2:]
-        return np.flatnonzero(((low <= bounds[2:]) & (high >= bounds[:2])).all(axis=1))
+        near = np.flatnonzero(((low <= boxes[:, 2:].max(axis=0)) & (high >= boxes[:, :2].min(axis=0))).all(axis=1))
+        return near[((low[near, None] <= boxes[:, 2:]) & (high[near, None] >= boxes[:, :2])).all(axis=2).any(axis=1)]
 
-    def meeting(self, bounds: Bounds) -> tuple[Geometries, Ints]:
-        """The pieces whose boxes meet a box, in no set order, and the row that each came from."""
-        near = self._cut_meeting(bounds)
+    def meeting(self, bounds: Bounds | Floats) -> tuple[Geometries, Ints]:
+        """The pieces whose boxes meet a box, or any of several, in no set order, and the row that each came from."""
+        near = self._cut_meeting(boxes := np.reshape(bounds, (-1, 4)))
         while len(large := near[is_large(self._cut_bounds[near])]):
             pieces, index = halved(self._cut[large])
             self._cut = np.append(np.delete(self._cut, large), pieces)
             self._cut_rows = np.append(np.delete(self._cut_rows, large), self._cut_rows[large[index]])
             self._cut_bounds = np.vstack([np.delete(self._cut_bounds, large, axis=0), shapely.bounds(pieces)])
-            near = self._cut_meeting(bounds)
-        small = np.sort(self._tree.query(shapely.box(*bounds)))
+            near = self._cut_meeting(boxes)
+        small = np.unique(self._tree.query(shapely.box(*boxes.T))[1])
         rows = np.append(self._small[small], self._cut_rows[near])
         return np.append(self._tree.geometries[small], self._cut[near]), rows
+
+
+def boxes_round(boxes: Floats, cell_m: float) -> tuple[Floats, Ints]:
+    """One box round each set of boxes whose lower left corners share a cell, and the set that each is in."""
+    cells, group = unique_rows(boxes[:, :2] // cell_m)
+    low, high = np.full((len(cells), 2), np.inf), np.full((len(cells), 2), -np.inf)
+    np.minimum.at(low, group, boxes[:, :2])
+    np.maximum.at(high, group, boxes[:, 2:])
+    return np.hstack([low, high]), group
 
 
 def rows_by_tile(xy: Floats, size_m: float, dem_cell_m: float = np.inf) -> list[Ints]:

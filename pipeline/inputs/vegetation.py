@@ -189,7 +189,7 @@ def placed_polygons(layer: Layer, burns: Bools, frame: Frame) -> tuple[Geometrie
             f"{layer.label} has points or lines for vegetation ({counted(int(thin.sum()), 'feature')}, the first "
             f'being {layer.fids[thin][0]}). Buffer them into polygons, or give their value the class "none".'
         )
-    valid = shapes.repaired(layer.geometry)[0]
+    valid = layer.geometry if layer.cell_m else shapes.repaired(layer.geometry)[0]  # tracing makes no faults
     moved = frame.project(valid, layer.crs)
     polygons, rows = shapes.polygon_parts(moved if moved is valid else shapes.repaired(moved)[0])
     if lost := int((burns & (np.bincount(rows, minlength=len(burns)) == 0)).sum()):

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Bools, Bounds, Floats, Geometries, Ints, grown, unique_rows
+from geo.arrays import Bools, Bounds, Floats, Geometries, Ints, unique_rows
 from geo.exclusions import COUNTED, STRIP_END_ON
 from geo.search.ground import Ground
 from geo.search.surroundings import Surroundings, Terrain
@@ -59,10 +59,10 @@ class FuelMap:
         self._shapes = ShapesOnDemand(vegetation.polygons[self._burns])
 
     def round(
-        self, bounds: Bounds, margin: float = 0, strips: Sequence[int] = (), exclusion: Ints | None = None
+        self, bounds: Bounds | Floats, margin: float = 0, strips: Sequence[int] = (), exclusion: Ints | None = None
     ) -> Fuels:
-        """The vegetation in a box, with some strips counted, and with other exclusions if those are given."""
-        pieces, rows = self._shapes.meeting(grown(bounds, margin))
+        """The vegetation in a box or several, with some strips counted, and with any other exclusions given."""
+        pieces, rows = self._shapes.meeting(np.add(bounds, (-margin, -margin, margin, margin)))
         vegetation, polygon = self._vegetation, self._burns[rows]
         reason = (vegetation.exclusion if exclusion is None else exclusion)[polygon]
         reason[np.isin(vegetation.strip[polygon], strips) & (reason == STRIP_END_ON)] = COUNTED

@@ -17,13 +17,15 @@ from pipeline.analyses.bal.fuels import FuelMap, Fuels
 from pipeline.analyses.bal.tile import BuildingTile
 from pipeline.engine.cache import Cache
 from pipeline.engine.jobs import Job, Runner
-from pipeline.engine.tiles import as_wkb, rows_by_tile
+from pipeline.engine.tiles import as_wkb, boxes_round, rows_by_tile
 from pipeline.inputs.construction import read_construction
 from pipeline.inputs.features import Features
 from pipeline.inputs.study import Study
 from pipeline.inputs.vegetation import NO_FUEL
 from pipeline.schema.flags import Flag, flag_text, flag_where
 from pipeline.schema.tables import columns_of, levels_in
+
+_HUDDLE_M = 1000.0
 
 
 def coverage_flags(study: Study, tree: shapely.STRtree, end_on: Iterable[Ints] = ()) -> Ints:
@@ -88,7 +90,7 @@ class Tiler:
         return groups
 
     def fuels(
-        self, rows: Ints, bounds: Bounds, margin_m: float, exclusion: Ints | None = None, current: bool = False
+        self, rows: Ints, bounds: Bounds | Floats, margin_m: float, exclusion: Ints | None = None, current: bool = False
     ) -> Fuels:
         """The vegetation as it counts for one group: with the strips that point at it, and as it was measured."""
         study, fuel_map = self._study, self._current if current and self._current else self._mature
@@ -103,7 +105,9 @@ class Tiler:
         """`rows` must be one of the `groups`, or part of one."""
         footprints, terrain = self.tree.geometries[rows], self._study.terrain
         bounds = tuple(shapely.total_bounds(footprints))
-        bounds = grown(bounds, terrain.margin(bounds))
+        bounds = grown(bounds, margin := terrain.margin(bounds))
+        # Scattered buildings need only the vegetation that is round each.
+        near = boxes_round(shapely.bounds(footprints), _HUDDLE_M)[0] + margin * np.array([-1, -1, 1, 1])
         further_m = max(self._study.project.vegetation.beyond_range_m - terrain.reach_m, 0)
         return BuildingTile(
             bounds=bounds,
@@ -111,8 +115,8 @@ class Tiler:
             footprints=as_wkb(footprints),
             flags=self._flags[rows],
             built_to=self._built_to[rows],
-            fuels=self.fuels(rows, bounds, max(self._margin_m, further_m)),
-            current=self.fuels(rows, bounds, 0, current=True) if self._current else None,
+            fuels=self.fuels(rows, near, max(self._margin_m, further_m)),
+            current=self.fuels(rows, near, 0, current=True) if self._current else None,
         )
 
     def with_neighbours(self, rows: Ints, bounds: Bounds) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Bools, Floats, Geometries, Ints, unique_rows
+from geo.arrays import Bools, Floats, Geometries, Ints
 from geo.frame import Frame
 from geo.shapes import multipolygons, unions_in_boxes
 from geo.zones.overlaps import overlap_areas
@@ -16,7 +16,7 @@ from pipeline.analyses.bal.exposure import Columns
 from pipeline.analyses.zones.tiling import Pieces
 from pipeline.engine.cache import Tables
 from pipeline.engine.jobs import Job, RunContext, Runner
-from pipeline.engine.tiles import as_wkb, from_wkb, rows_by_tile
+from pipeline.engine.tiles import as_wkb, boxes_round, from_wkb, rows_by_tile
 from pipeline.inputs.features import Features
 from pipeline.schema.columns import LEVEL_SUFFIXES
 from pipeline.schema.tables import numbers_in
@@ -44,12 +44,8 @@ def largest_circles_m(areas: Geometries) -> Floats:
 
 def _parts_in(parcels: Geometries, zones: Geometries) -> Geometries:
     """Each parcel's part in the zones. An overlay costs as much as a whole zone, so neighbours share a cutting."""
-    boxes = shapely.bounds(parcels)
-    cells, group = unique_rows(boxes[:, :2] // _CUTTING_M)
-    low, high = np.full((len(cells), 2), np.inf), np.full((len(cells), 2), -np.inf)
-    np.minimum.at(low, group, boxes[:, :2] - 1)
-    np.maximum.at(high, group, boxes[:, 2:] + 1)
-    cuttings = unions_in_boxes(zones, shapely.box(*low.T, *high.T))
+    boxes, group = boxes_round(shapely.bounds(parcels), _CUTTING_M)
+    cuttings = unions_in_boxes(zones, shapely.box(*(boxes + np.array([-1, -1, 1, 1])).T))
     return multipolygons(shapely.intersection(parcels, cuttings[group]))
 
 
