@@ -28,6 +28,7 @@ class Results:
     fuel_map: FuelMap
     buildings: BuildingResults | None
     parcel: Ints  # each building's row among the parcels, or -1
+    lightened: Callable[[ResultLayer], ResultLayer]  # moves a finished layer to disk, if it holds much memory
     building_columns: Columns = field(default_factory=dict)  # besides those that the tiles gave
     parcel_columns: Columns = field(default_factory=dict)
     layers: dict[str, ResultLayer] = field(default_factory=dict)

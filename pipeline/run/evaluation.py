@@ -91,7 +91,7 @@ def evaluate(study: Study, analyses: Sequence[Analysis], runner: Runner, drafts:
             with closing(WallLayers(study, buildings, runner.cache, LAYERS, drafts)) as walls:
                 rated = _assess_buildings(study, buildings, analyses, fuel_map, runner, walls)
             wall_layers = walls.layers(rated)
-    results = Results(runner, fuel_map, rated, np.full(len(buildings.ids) if buildings else 0, -1))
+    results = Results(runner, fuel_map, rated, np.full(len(buildings.ids) if buildings else 0, -1), drafts.lightened)
     if parcels and standing:
         building, parcel, results.parcel = standing.result()
         results.parcel_columns = outputs.rate_parcels(parcels, parcel, results.levels[building])

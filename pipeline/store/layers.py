@@ -1,8 +1,8 @@
 """A layer's rows, as they are handed to the store."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import IO, TYPE_CHECKING
 
 import numpy as np
@@ -10,11 +10,12 @@ import pyarrow as pa
 import shapely
 
 from geo.arrays import Geometries
+from geo.shapes import multipolygons
 
 if TYPE_CHECKING:
     from pipeline.store.drafts import Draft
 
-_BATCH_ROWS = 20_000
+_BATCH_ROWS, _BATCH_VERTICES = 20_000, 500_000
 
 
 @dataclass(frozen=True)
@@ -36,22 +37,38 @@ class ResultLayer:
         if geometry is not None and len(present) == 1:
             name = geometry[np.argmax(kinds >= 0)].geom_type
 
+        vertices = np.zeros(len(table), np.int64) if geometry is None else shapely.get_num_coordinates(geometry)
+        fullness = np.cumsum(np.maximum(vertices, _BATCH_VERTICES // _BATCH_ROWS), dtype=np.int64) // _BATCH_VERTICES
+        starts = [0, *(np.flatnonzero(np.diff(fullness)) + 1), len(table)]
+
         def batches() -> Iterator[pa.Table]:
-            for start in range(0, max(len(table), 1), _BATCH_ROWS):
-                batch = table.slice(start, _BATCH_ROWS)
-                batch = batch.add_column(0, "fid", pa.array(np.arange(len(batch)) + start + 1))
+            for start, end in pairwise(starts):
+                batch = _as_plain_text(table.slice(start, end - start))
+                batch = batch.add_column(0, "fid", pa.array(np.arange(start, end) + 1))
                 if geometry is not None:
-                    shapes, singles = (
-                        geometry[start : start + _BATCH_ROWS].copy(),
-                        kinds[start : start + _BATCH_ROWS] == single,
-                    )
+                    shapes, singles = geometry[start:end].copy(), kinds[start:end] == single
                     if make_multiple and singles.any():
                         shapes[singles] = make_multiple(shapes[singles, None])
                     batch = batch.append_column("geom", pa.array(shapely.to_wkb(shapes), pa.binary()))
                 yield batch
 
-        vertices = 0 if geometry is None else int(shapely.get_num_coordinates(geometry).sum())
-        return cls(batches, len(table), None if geometry is None else name, vertices=vertices)
+        return cls(batches, len(table), None if geometry is None else name, vertices=int(vertices.sum()))
+
+    @classmethod
+    def chained(cls, parts: Sequence["ResultLayer"]) -> "ResultLayer":
+        """One layer of polygons from several with the same columns. There must be at least one."""
+        is_multiple = any(part.geometry_type == "MultiPolygon" for part in parts)
+
+        def batches() -> Iterator[pa.Table]:
+            for part, before in zip(parts, accumulate((part.count for part in parts), initial=0), strict=False):
+                for batch in part.batches():
+                    batch = batch.set_column(0, "fid", pa.array(batch["fid"].to_numpy() + before))
+                    if is_multiple and part.geometry_type == "Polygon":
+                        wkb = shapely.to_wkb(multipolygons(shapely.from_wkb(batch["geom"].to_numpy())))
+                        batch = batch.drop_columns("geom").append_column("geom", pa.array(wkb, pa.binary()))
+                    yield batch
+
+        return cls(batches, sum(part.count for part in parts), "MultiPolygon" if is_multiple else "Polygon")
 
     def set_aside(self, file: IO[bytes]) -> "ResultLayer":
         """The same rows, moved out of memory into an empty file, which must stay open while they are wanted."""
@@ -64,6 +81,12 @@ class ResultLayer:
                 yield pa.ipc.open_stream(file.read(size)).read_all()
 
         return replace(self, batches=batches, vertices=0)
+
+
+def _as_plain_text(table: pa.Table) -> pa.Table:
+    """Text may be held as a dictionary, to save memory."""
+    kinds = [field.with_type(pa.string()) if pa.types.is_dictionary(field.type) else field for field in table.schema]
+    return table.cast(pa.schema(kinds)) if kinds != list(table.schema) else table
 
 
 def _packed(table: pa.Table) -> pa.Buffer:

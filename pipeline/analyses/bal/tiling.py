@@ -149,6 +149,13 @@ class BuildingResults:
         return ((tile, self.cache.read(tile.key, name)) for tile in self.tiles)
 
 
+def _coded(table: pa.Table) -> pa.Table:
+    """Text, which is half of the table and has few distinct values, as dictionaries. Flags are still to be added to."""
+    coded = {name for name, kind in zip(table.column_names, table.schema.types, strict=True) if kind == pa.string()}
+    columns = columns_of(table)
+    return pa.table(columns | {name: columns[name].dictionary_encode() for name in coded - {"flags"}})
+
+
 def run_building_tiles(
     study: Study,
     buildings: Features,
@@ -175,7 +182,7 @@ def run_building_tiles(
         )
     position = np.zeros(len(buildings.ids), np.int64)
     position[np.concatenate(groups)] = np.arange(len(usable))
-    columns = columns_of(pa.concat_tables(runner.cache.read(key, "buildings") for key in keys))
+    columns = columns_of(pa.concat_tables(_coded(runner.cache.read(key, "buildings")) for key in keys))
     for name in columns:  # one at a time, so that the table is never held twice
         columns[name] = columns[name].take(pa.array(position, mask=~buildings.usable))
     if len(usable) < len(position):

@@ -19,7 +19,7 @@ from pipeline.analyses.bal.tile import BuildingTile, rate_tile
 from pipeline.analyses.bal.tiling import Tiler
 from pipeline.analyses.base import Analysis, Results
 from pipeline.analyses.protection.analysis import Protection
-from pipeline.analyses.zones.analysis import ZONES
+from pipeline.analyses.zones.analysis import ZONES, zones_layer
 from pipeline.analyses.zones.tiling import Zoner
 from pipeline.engine.cache import Tables
 from pipeline.engine.jobs import Job, RunContext
@@ -92,8 +92,8 @@ class Development(Analysis):
         study = _developed(self.study, cleared := cleared[np.lexsort(shapely.bounds(cleared).T)])
         results.layers[CLEARED.name] = area_layer(study, CLEARED, cleared)
         fuel_map = FuelMap(study.vegetation)
-        polygons, level = Zoner(study).levels(fuel_map, results.runner, "Mapping zones after development").joined()
-        results.layers[ZONES_DEVELOPED.name] = area_layer(study, ZONES_DEVELOPED, polygons, bal=level)
+        pieces = Zoner(study).levels(fuel_map, results.runner, "Mapping zones after development")
+        results.layers[ZONES_DEVELOPED.name] = zones_layer(study, ZONES_DEVELOPED, pieces, results)
         if study.buildings:
             before, (after, hot) = results.levels, _levels(study, study.buildings, fuel_map, results)
             known = (before != UNRATED) & (after != UNRATED)

@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 import shapely
 
 from geo.arrays import Bools, Bounds, Ints, grown
@@ -121,10 +123,9 @@ class Sensitivity(Analysis):
         table, reasons = results.buildings.table, Counter[str]()
         # A building with no geometry was in no tile.
         needs_visit = table["needs_visit"].fill_null(True)
-        hangs_on = table["hangs_on"].to_numpy()
-        hangs_on[table["needs_visit"].is_null().to_numpy()] = _MISSING
-        for text, count in Counter(filter(None, hangs_on)).items():
-            reasons.update(dict.fromkeys(text.split("; "), count))
+        hangs_on = pc.if_else(table["needs_visit"].is_null(), _MISSING, table["hangs_on"].cast(pa.string()))
+        for each in hangs_on.drop_null().value_counts().to_pylist():
+            reasons.update(dict.fromkeys(each["values"].split("; "), each["counts"]))
         needed = int(needs_visit.to_numpy().sum())
         results.building_columns |= {"needs_visit": needs_visit, "hangs_on": hangs_on}
         results.figures["visits"] = {

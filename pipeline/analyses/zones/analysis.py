@@ -10,16 +10,17 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Geometries, grown
+from geo.arrays import Geometries, Ints, grown
 from geo.shapes import multipolygons
 from physics.safety import THRESHOLDS_KW_M2
 from pipeline.analyses.bal.outputs import area_layer
 from pipeline.analyses.bal.tiling import coverage_flags
 from pipeline.analyses.base import Analysis, Results
 from pipeline.analyses.zones.heat_raster import heat_raster
+from pipeline.analyses.zones.levels import ZONE_LEVELS
 from pipeline.analyses.zones.parcel_shares import zone_shares
 from pipeline.analyses.zones.safe_ground import SAFE_FOR
-from pipeline.analyses.zones.tiling import Zoner
+from pipeline.analyses.zones.tiling import Pieces, Zoner
 from pipeline.inputs.study import Study
 from pipeline.schema import palette
 from pipeline.schema.columns import AREA, LEVEL_SUFFIXES, Column, LayerSpec, Style
@@ -27,6 +28,7 @@ from pipeline.schema.flags import Flag
 from pipeline.schema.palette import LEVEL_COLOURS, SAFE
 from pipeline.schema.styles import level_in
 from pipeline.schema.tables import picked
+from pipeline.store.layers import ResultLayer
 
 _FRAME_M = (2_000, 50_000)  # the least and the greatest width
 
@@ -71,6 +73,10 @@ def _frame_round(area: Geometries) -> Geometries:
     return multipolygons(np.array([frame]))
 
 
+def zones_layer(study: Study, spec: LayerSpec, zones: Pieces, results: Results) -> ResultLayer:
+    return zones.layer(ZONE_LEVELS, lambda polygons, level: area_layer(study, spec, polygons, bal=level), results)
+
+
 class Zones(Analysis):
     name = "zones"
     columns: ClassVar = {"bal_parcels": _OF_PARCELS}
@@ -82,20 +88,20 @@ class Zones(Analysis):
         self._zoner = Zoner(study)
         self.files = [Path(raster.path)] if (raster := study.project.zones.heat_raster) else []
 
+    def _safety_rows(self, polygons: Geometries, kind: Ints) -> ResultLayer:
+        thresholds = np.array([THRESHOLDS_KW_M2[name] for name in SAFE_FOR])[kind]
+        safe_for = picked(pa.array(SAFE_FOR), kind)
+        return area_layer(self.study, SAFETY_ZONES, polygons, safe_for=safe_for, threshold_kw_m2=thresholds)
+
     def across_tiles(self, results: Results) -> None:
         study, runner = self.study, results.runner
         zones = self._zoner.levels(results.fuel_map, runner)
         with ThreadPoolExecutor(1) as aside:  # joining takes one core, so the workers go on meanwhile
-            joining = aside.submit(zones.joined)
+            joining = aside.submit(zones_layer, study, ZONES, zones, results)
             safe = self._zoner.safe_ground(results.fuel_map, runner)
-        polygons, level = joining.result()
-        results.layers[ZONES.name] = area_layer(study, ZONES, polygons, bal=level)
+        results.layers[ZONES.name] = joining.result()
         results.layers[OUTSIDE.name] = area_layer(study, OUTSIDE, _frame_round(self._zoner.area))
-        polygons, kind = safe.joined()
-        thresholds = np.array([THRESHOLDS_KW_M2[name] for name in SAFE_FOR])[kind]
-        results.layers[SAFETY_ZONES.name] = area_layer(
-            study, SAFETY_ZONES, polygons, safe_for=picked(pa.array(SAFE_FOR), kind), threshold_kw_m2=thresholds
-        )
+        results.layers[SAFETY_ZONES.name] = safe.layer(range(len(SAFE_FOR)), self._safety_rows, results)
         if study.parcels:
             vacant = results.parcel_columns["building_count"] == 0
             shares, results.passed_on[self.name] = zone_shares(study.parcels, zones, runner, vacant)

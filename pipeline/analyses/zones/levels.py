@@ -34,6 +34,8 @@ from pipeline.project.settings import Project
 from pipeline.project.targets import Target
 
 HEAT_FAN_DEG = 2.0
+SIDES = ("left", "bottom", "right", "top")
+ZONE_LEVELS = range(UNRATED, len(LEVELS))
 _NESTING_M = 0.025
 _MAY_COUNT = (COUNTED, STRIP, STRIP_END_ON, BY_ASSESSOR["a"], BY_ASSESSOR["d"])
 _COUNT_IF_NEAR = (SMALL, BY_ASSESSOR["c"])
@@ -132,9 +134,10 @@ class _Fields:
 
 
 def as_pieces(kinds: list[int], areas: list[shapely.Geometry]) -> pa.Table:
-    polygons, index = polygon_parts(np.array(areas))
+    polygons, index = polygon_parts(np.array(areas, dtype=object))
     real = shapely.area(polygons) > 1e-4
-    return pa.table({"kind": np.array(kinds)[index[real]], "wkb": as_wkb(polygons[real])})
+    sides = dict(zip(SIDES, shapely.bounds(polygons[real]).T.copy(), strict=True))
+    return pa.table({"kind": np.array(kinds, np.int64)[index[real]], "wkb": as_wkb(polygons[real]), **sides})
 
 
 def ground_within(level: int, tile: ZoneTile, context: RunContext, ground: Ground) -> shapely.Geometry:

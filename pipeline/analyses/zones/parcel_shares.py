@@ -64,15 +64,13 @@ def share_out(tile: ParcelTile, context: RunContext, _: None) -> Tables:
 
 def zone_shares(parcels: Features, zones: Pieces, runner: Runner, wanted: Bools) -> tuple[Columns, Geometries]:
     """The parcels' columns, and the ground at the target level or lower in those that are `wanted`."""
-    usable, tree = np.flatnonzero(parcels.usable), shapely.STRtree(zones.polygons)
+    usable = np.flatnonzero(parcels.usable)
     groups = [usable[rows] for rows in rows_by_tile(shapely.bounds(parcels.geometry[usable])[:, :2], _TILE_M)]
 
     def jobs() -> Iterator[Job]:
         for rows in groups:
-            near = np.sort(tree.query(shapely.box(*shapely.total_bounds(parcels.geometry[rows]))))
-            yield Job(
-                share_out, ParcelTile(as_wkb(parcels.geometry[rows]), as_wkb(zones.polygons[near]), zones.kind[near])
-            )
+            lots = parcels.geometry[rows]
+            yield Job(share_out, ParcelTile(as_wkb(lots), *zones.meeting(tuple(shapely.total_bounds(lots)))))
 
     keys = runner.run("Measuring parcels", jobs(), len(groups))
     table, rows = pa.concat_tables(runner.cache.read(key, "parcels") for key in keys), np.concatenate(groups)

@@ -1,25 +1,26 @@
 """The study area into tiles, and their pieces back into whole polygons."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Geometries, Ints, grown
+from geo.arrays import Bools, Bounds, Floats, Geometries, Ints, grown
 from geo.errors import InputError
 from geo.shapes import polygon_parts
 from geo.zones.bands import join_across_tiles
 from geo.zones.lattice import TILE_CELLS, Lattice
 from geo.zones.neighbourhood import neighbourhood
 from pipeline.analyses.bal.fuels import FuelMap
-from pipeline.analyses.zones.levels import ZoneTile, bounds_round, level_zones
+from pipeline.analyses.base import Results
+from pipeline.analyses.zones.levels import SIDES, ZoneTile, as_pieces, bounds_round, level_zones
 from pipeline.analyses.zones.safe_ground import SAFETY_REACH_M, safety_zones
-from pipeline.engine.cache import Tables
+from pipeline.engine.cache import Cache, Tables
 from pipeline.engine.jobs import Job, Runner
 from pipeline.engine.tiles import Shapes, from_wkb
 from pipeline.inputs.study import Study
+from pipeline.store.layers import ResultLayer
 
 LARGEST_AREA_KM2 = 50_000
 MOST_TILES = 20_000
@@ -29,19 +30,38 @@ _ROUND_BUILDINGS_M = 1000.0
 _BRIDGED_M = 500.0  # the widest park or reserve between parcels that is mapped right across
 
 
-@dataclass(frozen=True)
 class Pieces:
-    """Polygons as the tiles cut them, each of a kind."""
+    """Polygons as the tiles cut them, each of a kind. They can be many, so they stay in the cache."""
 
-    polygons: Geometries
-    kind: Ints
-    cell_m: float
-    tiles: list[tuple[Lattice, str]]  # with their cache keys
+    def __init__(self, tiles: list[tuple[Lattice, str]], cell_m: float, cache: Cache) -> None:
+        self.tiles, self.cell_m, self._cache = tiles, cell_m, cache  # each tile comes with its cache key
+        self._bounds = np.reshape([lattice.bounds for lattice, _ in tiles], (-1, 4))
 
-    def joined(self) -> tuple[Geometries, Ints]:
-        kinds = np.unique(self.kind)
-        groups = [join_across_tiles(self.polygons[self.kind == kind], self.cell_m) for kind in kinds]
-        return np.concatenate([*groups, []]), np.repeat(kinds, [len(group) for group in groups]).astype(np.int64)
+    def _read(self, tiles: Iterable[int], wanted: Callable[[pa.Table], Bools]) -> pa.Table:
+        tables = (self._cache.read(self.tiles[tile][1], "pieces") for tile in tiles)
+        return pa.concat_tables([as_pieces([], []), *(table.filter(wanted(table)) for table in tables)])
+
+    def meeting(self, bounds: Bounds) -> tuple[pa.Array, Ints]:
+        """The WKB and the kind of each piece whose box meets a box."""
+
+        def meet(boxes: Floats) -> Bools:
+            return np.asarray(((boxes[:, :2] <= bounds[2:]) & (boxes[:, 2:] >= bounds[:2])).all(axis=1))
+
+        table = self._read(
+            np.flatnonzero(meet(self._bounds)), lambda each: meet(np.column_stack(each.select(SIDES).columns))
+        )
+        return table["wkb"].combine_chunks(), table["kind"].to_numpy()
+
+    def joined(self, kind: int) -> Geometries:
+        pieces = from_wkb(self._read(range(len(self.tiles)), lambda each: each["kind"].to_numpy() == kind)["wkb"])
+        return join_across_tiles(pieces, self.cell_m)
+
+    def layer(
+        self, kinds: Iterable[int], part: Callable[[Geometries, Ints], ResultLayer], results: Results
+    ) -> ResultLayer:
+        """Whole polygons, a kind at a time. `part` makes the rows of some polygons, given each one's kind."""
+        joined = ((self.joined(kind), kind) for kind in kinds)
+        return ResultLayer.chained([results.lightened(part(each, np.full(len(each), kind))) for each, kind in joined])
 
 
 def _asked_for(study: Study) -> Geometries:
@@ -99,11 +119,7 @@ class Zoner:
     def _run(self, step: str, work: Callable[..., Tables], reach_m: float, fuel_map: FuelMap, runner: Runner) -> Pieces:
         tiles = (self.tile(lattice, fuel_map, reach_m) for lattice in self.lattices)
         keys = runner.run(step, (Job(work, tile, tile.bounds) for tile in tiles), len(self.lattices))
-        nothing = pa.table({"kind": pa.array([], pa.int64()), "wkb": pa.array([], pa.binary())})
-        table = pa.concat_tables([nothing, *(runner.cache.read(key, "pieces") for key in keys)])
-        return Pieces(
-            from_wkb(table["wkb"]), table["kind"].to_numpy(), self.cell_m, list(zip(self.lattices, keys, strict=True))
-        )
+        return Pieces(list(zip(self.lattices, keys, strict=True)), self.cell_m, runner.cache)
 
     def levels(self, fuel_map: FuelMap, runner: Runner, step: str = "Mapping zones") -> Pieces:
         return self._run(step, level_zones, 0, fuel_map, runner)
