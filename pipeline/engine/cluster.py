@@ -27,6 +27,8 @@ CONNECT_TIMEOUT_S, SCHEDULER_TIMEOUT_S, WORKER_TIMEOUT_S = 15.0, 60.0, 60.0
 _CHECK_EVERY_S = 1.0
 _TILES_QUEUED_A_THREAD = 3
 _NO_SELF_TIMING = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"}
+# Dask's logs for its developers would keep the last thousand messages, and so every tile that they carried.
+_SHORT_LOGS = {"distributed.admin.low-level-log-length": 1}
 _WORK_IS_KEPT = "Any earlier results are untouched, and the tiles already worked out are kept."
 
 
@@ -34,7 +36,7 @@ _WORK_IS_KEPT = "Any earlier results are untouched, and the tiles already worked
 def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Client]:
     """A client of the given scheduler, or of a cluster in this process that listens on loopback alone."""
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_NO_SELF_TIMING))
+        stack.enter_context(dask.config.set(_NO_SELF_TIMING | _SHORT_LOGS))
         address: Any = scheduler
         for chatter in map(logging.getLogger, ("distributed", "distributed.client")):
             stack.callback(chatter.setLevel, chatter.level)

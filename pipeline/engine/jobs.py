@@ -19,10 +19,13 @@ from geo.search.ground import Ground, ground_digest
 from geo.search.surroundings import Terrain
 from pipeline.engine.cache import Cache, Tables, pack, unpack
 from pipeline.engine.digests import digest_of
+from pipeline.engine.memory import release_freed_memory
 from pipeline.engine.tiles import as_wkb, lines_as_wkb
 from pipeline.project.settings import Project
 
 Progress = Callable[[str, int, int], None]
+
+_TILES_A_RELEASE = 16
 
 
 @dataclass(frozen=True)
@@ -138,5 +141,8 @@ class Runner:
                 if bounds and self.grounds.setdefault(bounds, used := _ground_used(unpack(packed["ground"]))) != used:
                     self.grounds[bounds] = ""
                 self.computed += 1
+                if self.computed % _TILES_A_RELEASE == 0:
+                    release_freed_memory()
                 tick()
+            release_freed_memory()
         return keys
