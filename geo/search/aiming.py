@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from geo.arrays import Floats, Ints
-from geo.search.compiling import inner, small
+from geo.search.compiling import ZERO, inner, small
 from geo.search.ground import Ground
 from geo.search.ranking import OFF_TABLE, Ranking, table_level_of
 from geo.search.rays import (
@@ -36,7 +36,6 @@ _SECTORS = 24
 _WORTH_REFINING = 0.08
 # A ray is cast only if vegetation of its fuel could matter at its setback, unless the fuel is this.
 _ALWAYS = cast("int", np.int64(-1))
-_NONE = cast("int", np.int64(0))  # Numba would compile a function afresh for a plain 0
 _RAY = np.dtype([("x", "f8"), ("dx", "f8"), ("dy", "f8"), ("setback_m", "f8"), ("fuel", "i8")])
 _LEAD = np.dtype([("score", "f8"), ("x", "f8"), ("dx", "f8"), ("dy", "f8"), ("setback_m", "f8")])
 
@@ -156,7 +155,7 @@ def _aim_at_range(search: Search, count: int, wall: Wall, x: float) -> int:
 @small
 def _aim_square_on(search: Search, wall: Wall) -> int:
     """Start a list with rays at vegetation that is nearest to the wall's middle, or that touches it."""
-    scene, edges, count = search.scene, search.scene.edges, _NONE
+    scene, edges, count = search.scene, search.scene.edges, ZERO
     for i in range(wall.cuts):
         if scene.cuts[i, 2] > 0:
             x = min(max(scene.cuts[i, 0], 0.0) + _NUDGE_M, wall.length_m)
@@ -179,7 +178,7 @@ def _outer_corner(own: Floats, i: int) -> tuple[float, float]:
 @small
 def _aim_past_corner(search: Search, wall: Wall, px: float, py: float) -> int:
     """Start a list with rays that graze a corner of the building, to find vegetation that its wings almost hide."""
-    scene, rays, count = search.scene, search.rays, _NONE
+    scene, rays, count = search.scene, search.rays, ZERO
     for x in (0.0, px, wall.length_m):
         count = _aim(rays, count, wall.length_m, x, px, py, _ALWAYS)
     for j in range(wall.blockers if wall.blockers <= _MOST_PAIRED_CORNERS else 0):
@@ -276,7 +275,7 @@ def search_wall(search: Search, wall: Wall, enough: float) -> None:
     gaps = math.ceil(length_m / max(4.0, wall.nearest_m / 2) - 0.01) if length_m > 0.1 else ends - 1
     for origin in range(gaps + 1):
         _cast(search, wall, _aim_fan(search, wall, length_m * origin / max(gaps, 1)))
-    count = _NONE
+    count = ZERO
     for end in range(ends):
         count = _aim_through(rays, count, scene.edges, fuels, length_m, end * length_m, 0.0, np.bool_(True))
         count = _aim_at_range(search, count, wall, end * length_m)

@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,6 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 inner = njit(error_model="numpy", **_INNER)
 small = njit(error_model="numpy", forceinline=True, **_INNER)
+# To start a count that is passed on: Numba would compile the function that gets it once more for a plain 0.
+ZERO = cast("int", np.int64(0))
 
 
 @cache

@@ -8,7 +8,7 @@ import numpy as np
 
 from geo.arrays import Floats, Ints
 from geo.frame import Frame
-from geo.search.compiling import inner, kernel, small
+from geo.search.compiling import ZERO, inner, kernel, small
 from geo.search.framing import Axes, Space, edges_round, in_frame, offset_to_segment
 from geo.sight.slices import Obstacles
 
@@ -169,7 +169,7 @@ def _add_pairs(town: Town, target: int, scale: float, reach_m: float, space: Spa
         if gap_m >= reach_m:
             continue
         if 0 < gap_m < town.heat_reach_m[source]:
-            left, bottom, right, top, between = min(left, x1), min(bottom, y1), max(right, x2), max(top, y2), 0
+            left, bottom, right, top, between = min(left, x1), min(bottom, y1), max(right, x2), max(top, y2), ZERO
             for m in range(near):
                 e = space.nearby[m]
                 across = min(xy[e, 0], xy[e, 2]) <= right and max(xy[e, 0], xy[e, 2]) >= left

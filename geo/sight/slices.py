@@ -8,7 +8,7 @@ import numpy as np
 
 from geo.arrays import Floats, Ints
 from geo.frame import Frame
-from geo.search.compiling import inner, kernel, small
+from geo.search.compiling import ZERO, inner, kernel, small
 from geo.search.edges import Edges
 from geo.search.framing import Axes, Space, dem_line, edges_round, in_frame, set_vegetation, unordered_edges_round
 from geo.search.ground import Ground, height_m, pixel_frames, sample_heights
@@ -170,7 +170,7 @@ def _look(
     out: np.ndarray,
     missing: np.ndarray,
 ) -> tuple[int, int]:
-    count, reach_m = 0, view.reach_m[0] if len(view.reach_m) else 0.0
+    count, reach_m = ZERO, view.reach_m[0] if len(view.reach_m) else 0.0
     for p in range(first, len(points)):
         if count > _CHUNK_SIGHTINGS:
             return p, count

@@ -24,7 +24,7 @@ def beyond_range_m(lines: Outlines, range_m: Floats, lattice: Lattice) -> Floats
     counts = range_m > 0
     field = np.where(covered(lines, counts, lattice), -lattice.limit_m, lattice.limit_m)
     xy, fuel = lines.xy[counts[lines.fuel]], lines.fuel[counts[lines.fuel]]
-    _paint_ranges(xy, range_m[fuel], Frame.scale(xy[:, 0]), *lattice.axes(), lattice.limit_m, field)
+    _paint_ranges(xy, range_m[fuel].astype(np.float64), Frame.scale(xy[:, 0]), *lattice.axes(), lattice.limit_m, field)
     return field
 
 

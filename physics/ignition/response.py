@@ -116,7 +116,7 @@ def respond(
     shape = radiant_kw_m2.shape[:-1]
 
     def rows(values: Array, width: int) -> Array:
-        return np.array(np.broadcast_to(floats(values), (*shape, width))).reshape(-1, width)
+        return np.array(np.broadcast_to(floats(values), (*shape, width)), order="C").reshape(-1, width)
 
     times, radiant, gas = (rows(values, radiant_kw_m2.shape[-1]) for values in (time_s, radiant_kw_m2, gas_k))
     out = np.empty((len(Outcome._fields), len(radiant)))

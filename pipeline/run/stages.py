@@ -217,8 +217,8 @@ def _fingerprint(study: Study, other_inputs: list[Any]) -> str:
 
 def _counts(results: Results) -> dict[str, Any]:
     tally = np.bincount(results.levels % (len(LEVELS) + 1), minlength=len(LEVELS) + 1).tolist()
-    flags = Counter[str]()
-    for text in results.buildings.table["flags"].value_counts().to_pylist() if results.buildings else ():
+    flags, table = Counter[str](), results.buildings and results.buildings.columns("flags", "bal", "bal_method1")
+    for text in table["flags"].value_counts().to_pylist() if table else ():
         flags.update(dict.fromkeys(filter(None, text["values"].split(";")), text["counts"]))
     for key, raised in results.building_columns.items():
         if key.startswith(FLAG_PREFIX) and raised.any():
@@ -228,7 +228,7 @@ def _counts(results: Results) -> dict[str, Any]:
         "flags": dict(sorted(flags.items(), key=lambda item: (-item[1], item[0]))),
         "rows": {name: layer.count for name, layer in results.layers.items()},
         "losses": {},
-        "below_method1": _count_below_method1(results.buildings.table) if results.buildings else 0,
+        "below_method1": _count_below_method1(table) if table else 0,
         **results.figures,
     }
 

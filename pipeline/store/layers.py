@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Geometries
+from geo.arrays import Geometries, Ints
 from geo.shapes import multipolygons
 
 if TYPE_CHECKING:
@@ -31,28 +31,41 @@ class ResultLayer:
     @classmethod
     def of(cls, table: pa.Table, geometry: Geometries | None = None, if_empty: str = "Polygon") -> "ResultLayer":
         """`geometry` is in the results' CRS. Single and multiple kinds of one shape are all made multiple."""
-        kinds = np.full(len(table), -1) if geometry is None else shapely.get_type_id(geometry)
+        vertices = np.zeros(len(table), np.int64) if geometry is None else shapely.get_num_coordinates(geometry)
+        fullness = np.cumsum(np.maximum(vertices, _BATCH_VERTICES // _BATCH_ROWS), dtype=np.int64) // _BATCH_VERTICES
+        spans = list(pairwise([0, *(np.flatnonzero(np.diff(fullness)) + 1), len(table)]))
+
+        def parts() -> Iterator[tuple[Ints, pa.Table]]:
+            return ((np.arange(start, end), table.slice(start, end - start)) for start, end in spans)
+
+        return replace(cls.in_parts(parts, len(table), geometry, if_empty), vertices=int(vertices.sum()))
+
+    @classmethod
+    def in_parts(
+        cls,
+        parts: Callable[[], Iterator[tuple[Ints, pa.Table]]],
+        count: int,
+        geometry: Geometries | None,
+        if_empty: str = "Polygon",
+    ) -> "ResultLayer":
+        """The same for a table that comes in parts, each with the places of its rows in the whole."""
+        kinds = np.full(count, -1) if geometry is None else shapely.get_type_id(geometry)
         present = frozenset(np.unique(kinds[kinds >= 0]).tolist())
         single, name, make_multiple = _MIXED.get(present, (-2, "Unknown" if present else if_empty, None))
         if geometry is not None and len(present) == 1:
             name = geometry[np.argmax(kinds >= 0)].geom_type
 
-        vertices = np.zeros(len(table), np.int64) if geometry is None else shapely.get_num_coordinates(geometry)
-        fullness = np.cumsum(np.maximum(vertices, _BATCH_VERTICES // _BATCH_ROWS), dtype=np.int64) // _BATCH_VERTICES
-        starts = [0, *(np.flatnonzero(np.diff(fullness)) + 1), len(table)]
-
         def batches() -> Iterator[pa.Table]:
-            for start, end in pairwise(starts):
-                batch = _as_plain_text(table.slice(start, end - start))
-                batch = batch.add_column(0, "fid", pa.array(np.arange(start, end) + 1))
+            for rows, part in parts():
+                batch = part.add_column(0, "fid", pa.array(rows + 1))
                 if geometry is not None:
-                    shapes, singles = geometry[start:end].copy(), kinds[start:end] == single
+                    shapes, singles = geometry[rows], kinds[rows] == single
                     if make_multiple and singles.any():
                         shapes[singles] = make_multiple(shapes[singles, None])
                     batch = batch.append_column("geom", pa.array(shapely.to_wkb(shapes), pa.binary()))
                 yield batch
 
-        return cls(batches, len(table), None if geometry is None else name, vertices=int(vertices.sum()))
+        return cls(batches, count, None if geometry is None else name)
 
     @classmethod
     def chained(cls, parts: Sequence["ResultLayer"]) -> "ResultLayer":
@@ -81,12 +94,6 @@ class ResultLayer:
                 yield pa.ipc.open_stream(file.read(size)).read_all()
 
         return replace(self, batches=batches, vertices=0)
-
-
-def _as_plain_text(table: pa.Table) -> pa.Table:
-    """Text may be held as a dictionary, to save memory."""
-    kinds = [field.with_type(pa.string()) if pa.types.is_dictionary(field.type) else field for field in table.schema]
-    return table.cast(pa.schema(kinds)) if kinds != list(table.schema) else table
 
 
 def _packed(table: pa.Table) -> pa.Buffer:

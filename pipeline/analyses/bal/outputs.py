@@ -1,5 +1,6 @@
 """The rows of the layers of buildings, parcels and vegetation."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,19 @@ def building_layer(
     study: Study, buildings: Features, results: BuildingResults, parcel: Ints, more: Columns, spec: LayerSpec
 ) -> ResultLayer:
     parcel_ids = picked(study.parcels.ids if study.parcels else pa.array([], pa.string()), parcel)
-    columns = {**with_current(study, results.table), **more, "building_id": buildings.ids, "parcel_id": parcel_ids}
-    return ResultLayer.of(typed_table(spec.columns, columns, buildings.layer.attributes), buildings.layer.geometry)
+    more, attributes = {**more, "building_id": buildings.ids, "parcel_id": parcel_ids}, buildings.layer.attributes
+    # Taking rows from a table in many chunks would join them all each time.
+    more = {name: each.combine_chunks() if isinstance(each, pa.ChunkedArray) else each for name, each in more.items()}
+    attributes = attributes.combine_chunks()
+
+    def parts() -> Iterator[tuple[Ints, pa.Table]]:
+        for rows, table in results.buildings():
+            order = np.argsort(rows)
+            rows, columns = rows[order], with_current(study, table.take(order))
+            columns |= {name: values.take(rows) for name, values in more.items()}
+            yield rows, typed_table(spec.columns, columns, attributes.take(rows) if attributes.num_columns else None)
+
+    return ResultLayer.in_parts(parts, len(buildings.ids), buildings.layer.geometry)
 
 
 def standing_on_parcels(study: Study) -> tuple[Ints, Ints, Ints]:

@@ -21,7 +21,7 @@ from pipeline.project.targets import Target
 _CONTACT_BONUS = 20.0
 _METRES_A_SCORE, _TABLE_ERROR_M = 30.0, 0.5
 _LOG_SIZES = np.log(SIZES_M)[:, None, None] + np.zeros((len(SETBACKS_M), len(SITE_SLOPES_DEG)))
-_TABULATED_DEG = SLOPES_DEG, np.array(method1.SLOPE_BANDS_DEG, dtype=np.float64)
+_BANDS_DEG = np.array(method1.SLOPE_BANDS_DEG, dtype=np.float64)
 _tabulating = threading.Lock()
 
 
@@ -64,25 +64,23 @@ def class_groups(stands: Sequence[Stand]) -> Ints:
     return np.unique(np.array([each.fuel.name for each in stands], dtype=str), return_inverse=True)[1]
 
 
-@lru_cache(maxsize=4096)
-def _by_slope(stand: Stand, model: Model) -> tuple[Floats, Floats]:
-    """A stand's flame length on each of `SLOPES_DEG`, and its setbacks in each of Method 1's bands."""
-    sloping, banded = (sites_of([stand], np.zeros(1, np.int64), each) for each in _TABULATED_DEG)
+@lru_cache(maxsize=16)
+def _by_slope(stands: tuple[Stand, ...], model: Model) -> tuple[Floats, Floats]:
+    """By stand: its flame length on each of `SLOPES_DEG`, and its setbacks in each of Method 1's bands."""
+    sloping, banded = (sites_of(stands, np.arange(len(stands))[:, None], each) for each in (SLOPES_DEG, _BANDS_DEG))
     return method2.fire_front(sloping, model).flame_length_m, method1.table_distances_m(banded)
 
 
 def flame_lengths_m(stands: Sequence[Stand], model: Model) -> Floats:
-    return np.reshape([_by_slope(stand, model)[0] for stand in stands], (-1, len(SLOPES_DEG)))
+    return _by_slope(tuple(stands), model)[0]
 
 
 def heat_ranking(stands: Sequence[Stand], model: Model, with_method1: bool = True) -> Ranking:
     """A ranking whose score is log radiant heat by Method 2, and whose table levels are those of Method 1."""
     with _tabulating:
         ranking = score_ranking(stands, flame_lengths_m(stands, model), _log_heat(model))
-    bands_deg = np.array(method1.SLOPE_BANDS_DEG if with_method1 else (), dtype=np.float64)
-    steps_m = np.reshape(
-        [_by_slope(stand, model)[1][: len(bands_deg)] for stand in stands], (len(stands), len(bands_deg), 4)
-    )
+    bands_deg = _BANDS_DEG[: None if with_method1 else 0]
+    steps_m = np.ascontiguousarray(_by_slope(tuple(stands), model)[1][:, : len(bands_deg)])
     return ranking._replace(
         contact_bonus=_CONTACT_BONUS * model.flame_contact_is_fz, bands_deg=bands_deg, steps_m=steps_m
     )

@@ -133,27 +133,44 @@ class DoneTile:
 
 @dataclass(frozen=True)
 class BuildingResults:
-    """The buildings' columns are held here. Their facades stay in the cache until they are written."""
+    """The buildings' and facades' rows stay in the cache until they are written, a tile at a time."""
 
-    table: pa.Table  # a row for each input building, usable or not
-    first_facade: Ints  # and one past the last
     tiles: list[DoneTile]
     cache: Cache
     centres: Floats
-
-    @cached_property
-    def levels(self) -> Ints:
-        return levels_in(self.table)
+    unplaced: dict[int, str]  # the flags of each building that has no usable geometry, and so is in no tile
 
     def parts(self, name: str) -> Iterator[tuple[DoneTile, pa.Table]]:
         return ((tile, self.cache.read(tile.key, name)) for tile in self.tiles)
 
+    def buildings(self) -> Iterator[tuple[Ints, pa.Table]]:
+        """Some rows of the input and their columns, until every building has been given."""
+        for tile, table in self.parts("buildings"):
+            yield tile.rows, table
+        if self.unplaced:
+            blank = columns_of(table.take(pa.nulls(len(self.unplaced), pa.int64())))
+            yield np.array(list(self.unplaced)), pa.table(blank | {"flags": list(self.unplaced.values())})
 
-def _coded(table: pa.Table) -> pa.Table:
-    """Text, which is half of the table and has few distinct values, as dictionaries. Flags are still to be added to."""
-    coded = {name for name, kind in zip(table.column_names, table.schema.types, strict=True) if kind == pa.string()}
-    columns = columns_of(table)
-    return pa.table(columns | {name: columns[name].dictionary_encode() for name in coded - {"flags"}})
+    def columns(self, *names: str) -> pa.Table:
+        """Of every building, in the order of the input."""
+        rows, tables = zip(*((rows, table.select(names)) for rows, table in self.buildings()), strict=True)
+        position = np.empty(len(self.centres), np.int64)
+        position[np.concatenate(rows)] = np.arange(len(position))
+        return pa.concat_tables(tables).take(position)
+
+    @cached_property
+    def _counts(self) -> tuple[Ints, Ints]:
+        table = self.columns("bal", "facades")
+        return levels_in(table), np.append(0, np.cumsum(table["facades"].fill_null(0).to_numpy()))
+
+    @property
+    def levels(self) -> Ints:
+        return self._counts[0]
+
+    @property
+    def first_facade(self) -> Ints:
+        """Of each building, and one past the last."""
+        return self._counts[1]
 
 
 def run_building_tiles(
@@ -180,15 +197,6 @@ def run_building_tiles(
             f"{study.terrain.dem.label} does not overlap {buildings.layer.label}: it has only nodata there. "
             "Use an elevation model that covers the buildings."
         )
-    position = np.zeros(len(buildings.ids), np.int64)
-    position[np.concatenate(groups)] = np.arange(len(usable))
-    columns = columns_of(pa.concat_tables(_coded(runner.cache.read(key, "buildings")) for key in keys))
-    for name in columns:  # one at a time, so that the table is never held twice
-        columns[name] = columns[name].take(pa.array(position, mask=~buildings.usable))
-    if len(usable) < len(position):
-        flags = columns["flags"].to_numpy()
-        flags[~buildings.usable] = [flag_text(bits) for bits in buildings.flags[~buildings.usable]]
-        columns["flags"] = pa.array(flags, pa.string())
-    first_facade = np.append(0, np.cumsum(columns.pop("facades").fill_null(0).to_numpy()))
+    unplaced = {row: flag_text(buildings.flags[row]) for row in np.flatnonzero(~buildings.usable).tolist()}
     tiles = sorted(map(DoneTile, keys, groups), key=lambda tile: tile.rows.min())
-    return BuildingResults(pa.table(columns), first_facade, tiles, runner.cache, tiler.inner_points)
+    return BuildingResults(tiles, runner.cache, tiler.inner_points, unplaced)

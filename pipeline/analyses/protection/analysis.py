@@ -60,6 +60,7 @@ class Protection(Analysis):
     def across_tiles(self, results: Results) -> None:
         if self._targets:
             self._add_zones(results, self._targets)
+            del self._tiler  # its index is large
         if self.study.parcels:
             self._add_envelopes(results, self.study.parcels.ids, results.passed_on[Zones.name])
 

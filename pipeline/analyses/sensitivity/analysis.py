@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
@@ -120,10 +119,10 @@ class Sensitivity(Analysis):
 
     def across_tiles(self, results: Results) -> None:
         assert results.buildings is not None
-        table, reasons = results.buildings.table, Counter[str]()
+        table, reasons = results.buildings.columns("needs_visit", "hangs_on"), Counter[str]()
         # A building with no geometry was in no tile.
         needs_visit = table["needs_visit"].fill_null(True)
-        hangs_on = pc.if_else(table["needs_visit"].is_null(), _MISSING, table["hangs_on"].cast(pa.string()))
+        hangs_on = pc.if_else(table["needs_visit"].is_null(), _MISSING, table["hangs_on"])
         for each in hangs_on.drop_null().value_counts().to_pylist():
             reasons.update(dict.fromkeys(each["values"].split("; "), each["counts"]))
         needed = int(needs_visit.to_numpy().sum())

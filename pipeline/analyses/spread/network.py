@@ -70,7 +70,7 @@ def _keys(centres: Floats, seed: int) -> Keys:
 
 def join_tiles(results: BuildingResults, neighbours: Mapping[int, Ints], settings: Spread) -> Joined:
     """`neighbours` is as in `Links`."""
-    count = len(results.table)
+    count = len(results.centres)
     lights, own = (
         np.zeros(count, np.int64),
         {name: np.full(count, np.nan) for name in ("embers", "heat", "sprinklered")},
@@ -82,4 +82,5 @@ def join_tiles(results: BuildingResults, neighbours: Mapping[int, Ints], setting
             values[tile.rows] = table[name].to_numpy()
     develops = 1 - settings.sprinkler_success * np.nan_to_num(own["sprinklered"])
     keys = _keys(results.centres, settings.seed)
-    return Joined(results.table, results.centres, keys, own, develops, lights / 1e6, Links(results, neighbours))
+    exposure = results.columns("peak_heat_kw_m2", "p_flame_ignition", "p_ember_ignition", "p_ignition")
+    return Joined(exposure, results.centres, keys, own, develops, lights / 1e6, Links(results, neighbours))

@@ -187,3 +187,15 @@ def test_a_run_that_threads_between_holes_sets_the_slope_of_walls_and_zones(tmp_
         physics.minimum_setback_m("forest", 100, "BAL-40") < 24 < physics.minimum_setback_m("forest", 100, "BAL-40", 8)
     )
     assert [result.building.bal, *levels_at(scene, result.zones, [(0, 0)])] == ["BAL-FZ"] * 2
+
+
+def test_safe_ground_goes_by_the_steepest_slope_where_the_straightened_edge_is_outside_the_vegetation(tmp_path):
+    """The edge bows 0.9 m inward, and the ground falls at 45° to it."""
+    forest = shapely.Polygon([(-380, 0), (-300, 0.9), (300, 0.9), (380, 0), (380, 100), (-380, 100)])
+    scene = Scene(tmp_path, [("forest", forest)], [], plane(10, 45), cell_m=4, half_m=500)
+    safe = scene.assess({**ZONES, "boundary.path": scene.layer("area", [box(-100, -300, 100, 60)])}).safety_zones
+    length_m = physics.bushfire_attack("forest", 100, 1, 10).flame_length_m
+    distance_m = physics.safety_distance_m(
+        physics.FlameFront(length_m, 100, np.arange(61)), safe.threshold_kw_m2[0]
+    ).max()
+    assert distance_m <= 0.9 - scene.local(safe.geometry)[0].bounds[3] <= distance_m + 3

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from pipeline.engine.tiles import Shapes, ShapesOnDemand, lines_as_wkb
+from pipeline.engine.tiles import Shapes, ShapesOnDemand, lines_as_wkb, rows_by_tile
 
 
 def test_lines_are_written_as_geos_writes_them():
@@ -26,3 +26,11 @@ def test_pieces_do_not_depend_on_what_was_asked_for_before():
         assert sorted(zip(rows, shapely.to_wkb(pieces), strict=True)) == sorted(
             zip(all_at_once.rows[expected], shapely.to_wkb(all_at_once.pieces[expected]), strict=True)
         )
+
+
+def test_only_scattered_buildings_share_a_wide_tile():
+    rng = np.random.default_rng(0)
+    farms, town = rng.uniform(0, 8000, (50, 2)), rng.uniform(8000, 12_000, (1000, 2))
+    assert [len(rows) for rows in rows_by_tile(farms, 8000, dem_cell_m=30)] == [50]
+    for xy, dem_cell_m in ((town, 30), (farms, 1)):
+        assert max(np.ptp(xy[rows], axis=0).max() for rows in rows_by_tile(xy, 8000, dem_cell_m)) < 2000
