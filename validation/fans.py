@@ -1,5 +1,6 @@
-"""Walls, zones and the heat raster beside a search with fans of 1°: python -m validation.fans"""
+"""Walls, zones and the heat raster beside a search with fans of 1°: python -m validation.fans [SEED [PLACE...]]"""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -66,8 +67,8 @@ def _row(name: str, what: str, ours: Floats, fine: Floats, higher: np.ndarray | 
     print(f"| {name} | {known.sum():,} {what} | {shares} |", flush=True)
 
 
-def compare(name: str, project: Path) -> None:
-    study, rng = read_study(load_project(project)), np.random.default_rng(0)
+def compare(name: str, project: Path, seed: int) -> None:
+    study, rng = read_study(load_project(project)), np.random.default_rng(seed)
     assert study.buildings is not None
     footprints = rng.permutation(study.buildings.geometry[study.buildings.usable])[:BUILDINGS]
     _row(name, "walls", *_heats_kw_m2(study, footprints, (FAN_STEP_DEG, 1), False)[0])
@@ -94,5 +95,5 @@ def compare(name: str, project: Path) -> None:
 if __name__ == "__main__":
     print("| place | compared | over 2 % short | worst shortfall | below BAL-FZ | a level higher |")
     with tempfile.TemporaryDirectory() as scratch:
-        for place in projects(Path(scratch), "sample", "speckled", "hobart", "andorra"):
-            compare(*place)
+        for place in projects(Path(scratch), *sys.argv[2:] or ("sample", "speckled", "hobart", "andorra")):
+            compare(*place, int(sys.argv[1]) if sys.argv[1:] else 0)

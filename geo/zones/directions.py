@@ -173,10 +173,16 @@ def _measure(survey: Survey, wall: Wall, frame: Floats, fuel: int, plain: bool, 
         guess_m = high_m * survey.most_m[limit + 1] / max(survey.most_m[limit], 0.1)
 
 
+@small
+def _are_alike(one_m: float, other_m: float, share: float, range_m: float) -> bool:
+    """Whether the reaches between two may be interpolated. One that the range cuts short could be much longer."""
+    return abs(one_m - other_m) < share * min(one_m, other_m) and max(one_m, other_m) < range_m
+
+
 @inner
 def measure_sector(survey: Survey, wall: Wall, frame: Floats, fuel: int, plain: bool, point: int, first: int) -> None:
     """Fill the rows of `survey.reach_m` and `survey.spans` for the sector that begins at a slot."""
-    reach_m, measured, spans = survey.reach_m, survey.measured, survey.spans
+    reach_m, measured, spans, range_m = survey.reach_m, survey.measured, survey.spans, survey.ranking.range_m[fuel]
     for step, half in _SECTOR_ORDER:
         slot = first + step
         is_known, measured[slot] = measured[slot] == point, point
@@ -184,7 +190,7 @@ def measure_sector(survey: Survey, wall: Wall, frame: Floats, fuel: int, plain: 
             is_known = True
             for limit in range(reach_m.shape[1]):
                 one_m, other_m = reach_m[slot - half, limit], reach_m[slot + half, limit]
-                is_known &= one_m == other_m or abs(one_m - other_m) < _SMOOTH * min(one_m, other_m)
+                is_known &= one_m == other_m or _are_alike(one_m, other_m, _SMOOTH, range_m)
                 reach_m[slot, limit] = (one_m + other_m) / 2
         if not is_known:
             _measure(survey, wall, frame, fuel, plain, point, slot)
@@ -192,7 +198,7 @@ def measure_sector(survey: Survey, wall: Wall, frame: Floats, fuel: int, plain: 
         for limit in range(reach_m.shape[1]):
             one_m, other_m = reach_m[slot, limit], reach_m[slot + 1, limit]
             most_m = max(one_m, other_m)
-            if most_m - min(one_m, other_m) < _SMOOTH / 2 * most_m:
+            if _are_alike(one_m, other_m, _SMOOTH / 2, range_m):
                 spans[slot, 0, limit], spans[slot, 1, limit] = one_m, other_m - one_m
             else:
                 spans[slot, 0, limit], spans[slot, 1, limit] = most_m if most_m > 0 else -np.inf, 0.0
