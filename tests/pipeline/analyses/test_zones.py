@@ -204,8 +204,8 @@ def test_safe_ground_goes_by_the_steepest_slope_where_the_straightened_edge_is_o
 def test_a_level_that_reaches_past_the_range_in_some_directions_runs_right_out_to_it(tmp_path):
     aside = np.radians(np.arange(-45, 45, 0.5))
     points = 99.5 * np.column_stack([np.sin(aside), -np.cos(aside)])
-    slopes_deg = np.degrees(np.arctan(np.tan(np.radians(34)) * np.cos(aside)))
+    slopes_deg = np.degrees(np.arctan(np.tan(np.radians(33)) * np.cos(aside)))
     too_hot = physics.bushfire_attack("forest", 100, 99.5, slopes_deg, slopes_deg).radiant_heat_kw_m2 > 40.3
-    scene = Scene(tmp_path, [("forest", box(-0.1, 0, 0.1, 0.2))], [], plane(34))
+    scene = Scene(tmp_path, [("forest", box(-0.1, 0, 0.1, 0.2))], [], plane(33), turned_deg=2)
     zones = scene.assess({**ZONES, "boundary.path": scene.layer("area", [box(-110, -110, 110, 0)])}).zones
     assert 20 < too_hot.sum() < 160 and set(levels_at(scene, zones, points[too_hot])) == {"BAL-FZ"}
