@@ -141,12 +141,8 @@ def _longest_run_m(survey: Survey, wall: Wall, point: int, slot: int) -> float:
 @small
 def _measure(survey: Survey, wall: Wall, frame: Floats, fuel: int, plain: bool, point: int, slot: int) -> None:
     """Fill one direction's row of `survey.reach_m`."""
-    scene, reach_m, range_m, steps = (
-        survey.scene,
-        survey.reach_m,
-        survey.ranking.range_m[fuel],
-        survey.rules.window_steps,
-    )
+    scene, reach_m, steps = survey.scene, survey.reach_m, survey.rules.window_steps
+    range_m = survey.ranking.range_m[fuel]
     dx, dy = _INWARD[slot % SLOTS, 0], _INWARD[slot % SLOTS, 1]
     line, last, limits = dem_line(frame, 0.0, 0.0, dx, dy), steps, len(survey.most_m) - 1
     survey.falls[steps], reach_m[slot, limits] = 0.0, -np.inf

@@ -15,15 +15,9 @@ from geo.frame import Frame
 from geo.search.compiling import inner, kernel, small
 from geo.search.edges import Edges, count_cover
 from geo.search.framing import Space, unordered_edges_round
-from geo.search.ground import (
-    Line,
-    pixel_frames,
-)
+from geo.search.ground import Line, pixel_frames
 from geo.search.ranking import Limits, Ranking
-from geo.search.rays import (
-    Wall,
-    turns_of,
-)
+from geo.search.rays import Wall, turns_of
 from geo.search.surroundings import Surroundings
 from geo.zones.directions import SECTOR_SLOTS, SLOTS, Survey, measure_sector, new_survey, set_bounds
 from geo.zones.lattice import Lattice
@@ -32,8 +26,7 @@ _POINT_GAP_M = 5.0
 _INSIDE_M, _OUTSIDE_M = 1e-3, 1e-2
 _GATHERED_FOR_M = 20.0  # points this near the last share its list of edges
 
-
-_Side = tuple[float, float, float]
+_Side = tuple[float, float, float]  # a row of `_Points.before` or `after`
 
 
 class _Points(NamedTuple):
@@ -76,13 +69,8 @@ def _set_scene(
     survey: Survey, edges: Edges, space: Space, points: _Points, p: int, gathered: Ints, reach_m: float
 ) -> Wall:
     """Put the edges of a point's own class about an origin just inside it, as `cross_vegetation` takes them."""
-    scene, before, after, scale, group = (
-        survey.scene,
-        points.before[p],
-        points.after[p],
-        points.scale[p],
-        survey.ranking.group,
-    )
+    scene, group = survey.scene, survey.ranking.group
+    before, after, scale = points.before[p], points.after[p], points.scale[p]
     east, north = -before[1] - after[1], before[0] + after[0]
     size = _INSIDE_M / max(math.hypot(east, north), 1e-9)
     x, y, fuel = points.xy[p, 0] + east * size, points.xy[p, 1] + north * size, points.fuel[p]
@@ -203,15 +191,13 @@ def _paint(
         x, y, group = points.xy[p, 0], points.xy[p, 1], survey.ranking.group[points.fuel[p]]
         if group != last_group or max(abs(x - last_x), abs(y - last_y)) > _GATHERED_FOR_M:
             count, last_x, last_y, last_group = 0, x, y, group
-            for i in range(
-                unordered_edges_round(edges, space, x, y, x, y, reach_m * points.scale[p] + _GATHERED_FOR_M)
-            ):
+            within = reach_m * points.scale[p] + _GATHERED_FOR_M
+            for i in range(unordered_edges_round(edges, space, x, y, x, y, within)):
                 gathered[count] = space.nearby[i]
                 count += survey.ranking.group[edges.fuel[space.nearby[i]]] == group
         plain = set_bounds(survey, points.pixel_frames[p], points.fuel[p], reach_m)
-        _paint_point(
-            survey, _set_scene(survey, edges, space, points, p, gathered[:count], reach_m), points, p, plain, canvas
-        )
+        wall = _set_scene(survey, edges, space, points, p, gathered[:count], reach_m)
+        _paint_point(survey, wall, points, p, plain, canvas)
 
 
 def beyond_limits_m(around: Surroundings, ranking: Ranking, limits: Limits, lattice: Lattice, inside: Bools) -> Floats:
