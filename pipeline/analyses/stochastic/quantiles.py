@@ -53,9 +53,10 @@ def add_stochastic(
     """`hottest` holds each facade's deterministic worst transect among these stands."""
     quantiles, rankings = _tables(project)
     ranking = rankings.for_stands(stands, project.design_fdi)
-    above = scores_of(ranking, hottest.copy()) + _NO_DIFFERENCE
-    likeliest = surroundings.worst(rated.walls, ranking, _FAN_STEP_DEG, above=above).transects
-    both = np.column_stack([hottest, likeliest[:, BY_SCORE]])
+    # The search is given no score to beat, since it would then not refine the rays that start well below that.
+    likeliest = surroundings.worst(rated.walls, ranking, _FAN_STEP_DEG).transects[:, BY_SCORE]
+    likeliest["fuel"][likeliest["priority"] <= scores_of(ranking, hottest.copy()) + _NO_DIFFERENCE] = -1
+    both = np.column_stack([hottest, likeliest])
     site = ["fuel", "setback_m", "effective_slope_deg", "site_slope_deg"]
     quantile_kw_m2, at_most = np.zeros(both.shape), np.ones((*both.shape, len(LEVEL_SUFFIXES)))
     for index in np.unique(both["fuel"][both["fuel"] >= 0]):
