@@ -213,7 +213,7 @@ def _refine(
 
     A move turns the ray, slides it along the wall, or swings it about the point where it meets the vegetation.
     """
-    step, last_move = search.rules.fan_step / 2, 0
+    step, last_move, back = search.rules.fan_step / 2, 0, -1
     for _ in range(40):
         moved = False
         for attempt in range(6 if wall.length_m else 2):
@@ -226,7 +226,7 @@ def _refine(
                 if new_x != x and move >= 4 and setback_m > 0:
                     across_m = x + setback_m * math.sin(angle) - new_x
                     new_angle = _facing(wall, math.atan2(across_m, setback_m * math.cos(angle)))
-            if new_x == x and new_angle == angle:
+            if move == back or (new_x == x and new_angle == angle):
                 continue
             dx, dy, floor = math.sin(new_angle), math.cos(new_angle), np.inf if by_nearness else priority
             score, met_m, nearness = probe(
@@ -235,9 +235,10 @@ def _refine(
             if (nearness if by_nearness else score) > priority + 1e-6:
                 priority, x, angle, setback_m = nearness if by_nearness else score, new_x, new_angle, met_m
                 moved, last_move = True, move
+                back = move ^ 1 if move < 2 and abs(angle) < _GRAZING else -1  # a turn back was just bettered
                 break
         if not moved:
-            step /= 2
+            step, back = step / 2, -1
             if step < search.rules.fan_step / 20:
                 break
 

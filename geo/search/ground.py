@@ -14,7 +14,7 @@ from geo.read.dem import FILLED, PAST_SHORE, Dem, Heights, Quality
 from geo.search.compiling import inner, kernel, small
 
 _BLOCK_M = 20.0
-_LANES = 8  # of the widest vector instructions
+_FRACTION_BITS = 32
 _FEWEST_VOID_CELLS = 2
 _SEA_REACH_M = 130.0  # as far as a transect and its last window go
 
@@ -189,40 +189,53 @@ def _cell(ground: Ground, line: Line, at_m: float) -> tuple[int, int, float, flo
 
 
 @small
-def _bilinear(z: Heights, row: int, col: int, down: float, across: float) -> float:
+def _bilinear(z: Heights, row: int, col: int, down: np.float32, across: np.float32) -> float:
     r, c, one = np.uint64(row), np.uint64(col), np.uint64(1)  # unsigned: no test for wrapping round
-    upper = z[r, c] + (z[r, c + one] - z[r, c]) * across
-    lower = z[r + one, c] + (z[r + one, c + one] - z[r + one, c]) * across
-    return float(upper + (lower - upper) * down)
+    upper = (z[r, c + one] - z[r, c]) * across
+    lower = z[r + one, c] - z[r, c] + (z[r + one, c + one] - z[r + one, c]) * across
+    return float(np.float64(z[r, c]) + (upper + (lower - upper) * down))
 
 
 @small
 def height_m(ground: Ground, line: Line, at_m: float) -> float:
     """Bilinear height; NaN beside a gap."""
     row, col, down, across = _cell(ground, line, at_m)
-    return np.nan if row < 0 else _bilinear(ground.heights, row, col, down, across)
+    return np.nan if row < 0 else _bilinear(ground.heights, row, col, np.float32(down), np.float32(across))
 
 
 def empty_profile(samples: int) -> Floats:
-    """Room for `sample_heights`: a row for the heights, and four for where they lie."""
-    return np.empty((5, samples + _LANES))
+    """Room for a row of heights along a line, and a row of their falls."""
+    return np.empty((2, samples + 2))
+
+
+@small
+def _fixed(cells: float) -> int:
+    return int(cells * (1 << _FRACTION_BITS))
+
+
+@small
+def _fraction(fixed: int) -> np.float32:
+    return np.float32(fixed & ((1 << _FRACTION_BITS) - 1)) * np.float32(1 / (1 << _FRACTION_BITS))
 
 
 @small
 def sample_heights(ground: Ground, line: Line, from_m: float, step_m: float, count: int, profile: Floats) -> None:
     """Put `height_m` at even steps along a line in the first row of an `empty_profile`."""
-    if _cell(ground, line, from_m)[0] < 0 or _cell(ground, line, from_m + (count - 1) * step_m)[0] < 0:
+    z, (first_row, first_col, down, across) = ground.heights, _cell(ground, line, from_m)
+    # Stepping in fixed point finds each cell with a shift, which is a quarter quicker.
+    row, row_step = (first_row << _FRACTION_BITS) + _fixed(down), _fixed(line.rows_m * step_m)
+    col, col_step = (first_col << _FRACTION_BITS) + _fixed(across), _fixed(line.cols_m * step_m)
+    end_row, end_col = (
+        (row + (count - 1) * row_step) >> _FRACTION_BITS,
+        (col + (count - 1) * col_step) >> _FRACTION_BITS,
+    )
+    if first_row < 0 or not (0 <= end_row < z.shape[0] - 1 and 0 <= end_col < z.shape[1] - 1):
         for i in range(count):
             profile[0, i] = height_m(ground, line, from_m + i * step_m)
         return
-    # The places come first, in a loop that the compiler can run several at a time.
-    for i in range(np.uint64((count + _LANES - 1) // _LANES * _LANES)):
-        at_m = from_m + np.int32(i) * step_m
-        col, row = line.col + line.cols_m * at_m, line.row + line.rows_m * at_m
-        profile[1, i], profile[2, i] = np.floor(row) - ground.first_row, np.floor(col) - ground.first_col
-        profile[3, i], profile[4, i] = row - np.floor(row), col - np.floor(col)
     for i in range(np.uint64(count)):
-        profile[0, i] = _bilinear(ground.heights, int(profile[1, i]), int(profile[2, i]), profile[3, i], profile[4, i])
+        profile[0, i] = _bilinear(z, row >> _FRACTION_BITS, col >> _FRACTION_BITS, _fraction(row), _fraction(col))
+        row, col = row + row_step, col + col_step
 
 
 @small
@@ -234,50 +247,57 @@ def is_past_shore(ground: Ground, line: Line, at_m: float) -> bool:
 
 
 @small
-def steepest_fall(
-    ground: Ground, line: Line, from_m: float, to_m: float, window_m: float, steps: int, profile: Floats
-) -> float:
-    """The steepest fall a metre fitted over any window between two distances; NaN if ground is missing.
-
-    Each window is a least-squares line through `steps` intervals, its end points at half weight.
-    """
-    step_m = window_m / steps
-    last = max(steps, int((to_m - from_m) / step_m + 1e-6))
-    sample_heights(ground, line, from_m, step_m, last + 1, profile)
-    half, z = steps / 2, profile[0]
-    level, moment = 0.0, 0.0
-    for i in range(steps + 1):
-        level += z[i]
-        moment += (half - i) * z[i]
-    steepest = fall = before = moment - half * (z[0] - z[steps]) / 2
-    for first in range(1, last - steps + 1):
-        level -= z[first - 1]
-        moment += level - half * (z[first - 1] + z[first + steps])
-        level += z[first + steps]
-        before, fall = fall, moment - half * (z[first] - z[first + steps]) / 2
-        steepest = max(steepest, fall)
-    if math.isnan(moment):
-        return np.nan
-    # The last window seldom ends on a step. Fit one that ends where the vegetation does, if it may win.
-    if to_m - from_m - last * step_m > 1e-3 and 2 * fall - before >= steepest:
-        sample_heights(ground, line, to_m, -step_m, steps + 1, profile)
-        moment = 0.0
-        for i in range(steps + 1):
-            moment += (0.5 if i in (0, steps) else 1.0) * (i - half) * z[i]
-        if math.isnan(moment):
-            return np.nan
-        steepest = max(steepest, moment)
-    return steepest / (step_m * steps * (steps * steps + 2) / 12)
+def _fall_a_moment(steps: int, step_m: float) -> float:
+    return 12 / (step_m * steps * (steps * steps + 2))
 
 
 @small
 def fitted_fall(z: Floats, first: int, last: int, step_m: float) -> float:
-    """The fall a metre of the least-squares line through evenly spaced heights, as `steepest_fall` fits it."""
+    """The fall a metre of the least-squares line through evenly spaced heights, its end points at half weight."""
     steps = last - first
-    moment = -steps / 4 * (z[first] - z[last])
+    moment = -steps / 4 * (z[np.uint64(first)] - z[np.uint64(last)])
     for i in range(steps + 1):
         moment += (steps / 2 - i) * z[np.uint64(first + i)]
-    return float(moment / (step_m * steps * (steps * steps + 2) / 12))
+    return float(moment * _fall_a_moment(steps, step_m))
+
+
+@small
+def fit_windows(profile: Floats, last: int, steps: int, step_m: float) -> float:
+    """Put in a profile's second row the `fitted_fall` of the window of `steps` that ends at each height up to `last`.
+
+    Returns the steepest, or NaN if a height is missing.
+    """
+    z, half, factor = profile[0], steps / 2, _fall_a_moment(steps, step_m)
+    level, moment = 0.0, 0.0
+    for i in range(np.uint64(steps + 1)):
+        level += z[i]
+        moment += level
+    moment -= (half + 1) * level
+    profile[1, steps] = steepest = (moment - half / 2 * (z[0] - z[steps])) * factor
+    for dropped in range(np.uint64(last - steps)):
+        first, end = dropped + np.uint64(1), dropped + np.uint64(steps + 1)
+        moment += level - (z[dropped] + half * (z[dropped] + z[end]))
+        level += z[end] - z[dropped]
+        profile[1, end] = fall = (moment - half / 2 * (z[first] - z[end])) * factor
+        steepest = fall if fall > steepest else steepest
+    return np.nan if math.isnan(level) else float(steepest)
+
+
+@small
+def steepest_fall(
+    ground: Ground, line: Line, from_m: float, to_m: float, window_m: float, steps: int, profile: Floats
+) -> float:
+    """The steepest `fitted_fall` over any window between two distances; NaN if ground is missing."""
+    step_m = window_m / steps
+    last = max(steps, int((to_m - from_m) / step_m + 1e-6))
+    sample_heights(ground, line, from_m, step_m, last + 1, profile)
+    steepest = fit_windows(profile, last, steps, step_m)
+    # The last window seldom ends on a step. Fit one that ends where the vegetation does, if it may win.
+    if to_m - from_m - last * step_m > 1e-3 and 2 * profile[1, last] - profile[1, max(last - 1, steps)] >= steepest:
+        sample_heights(ground, line, to_m, -step_m, steps + 1, profile)
+        ending = -fitted_fall(profile[0], 0, steps, step_m)
+        return steepest if steepest >= ending else ending
+    return steepest
 
 
 def heights_at_cells(ground: Ground, cols: Floats, rows: Floats) -> Floats:

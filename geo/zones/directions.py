@@ -9,7 +9,7 @@ from geo.arrays import Floats, Ints
 from geo.read.dem import PAST_SHORE
 from geo.search.compiling import inner, small
 from geo.search.framing import dem_line
-from geo.search.ground import Ground, Line, ground_about, height_m, sample_heights, steepest_fall
+from geo.search.ground import Ground, Line, fit_windows, fitted_fall, ground_about, height_m, sample_heights
 from geo.search.ranking import Limits, Ranking, needed_m
 from geo.search.rays import Rules, Scene, Wall, cross_vegetation, effective_fall, given_or, round_slope, run_end_m
 from geo.search.surroundings import Surroundings
@@ -36,6 +36,7 @@ class Survey(NamedTuple):
     most_m: Floats  # by limit: what the current point cannot exceed in any direction
     reach_m: Floats  # by slot and limit, for the current point. The last limit is "cannot be assessed"
     spans: Floats  # by slot: the reach of each limit that is drawn there, and its change as far as the next slot
+    farthest_m: Floats  # by slot: the longest of those reaches
     runs: np.ndarray  # by slot: the vegetation behind the last point for which it was followed
     measured: Ints  # by slot: the point for which it was last filled
     whole: bool  # the tile's ground has no gap
@@ -53,6 +54,7 @@ def new_survey(around: Surroundings, scene: Scene, ranking: Ranking, limits: Lim
         most_m=np.empty(count),
         reach_m=np.empty((SLOTS + 1, count)),
         spans=np.empty((SLOTS, 2, count)),
+        farthest_m=np.empty(SLOTS),
         runs=np.full(SLOTS, -1, _RUN),
         measured=np.full(SLOTS + 1, -1),
         whole=not np.isnan(around.ground.heights).any(),
@@ -65,22 +67,19 @@ def _measure_falls(survey: Survey, line: Line, own_m: float, end_m: float, plain
 
     The ray's own run ends at `own_m`. Ground from there to `end_m` counts only if it makes the slope steeper.
     """
-    scene, rules, falls, z = survey.scene, survey.rules, survey.falls, survey.scene.profile[0]
+    scene, rules, falls = survey.scene, survey.rules, survey.falls
     steps, step_m = rules.window_steps, rules.window_m / rules.window_steps
     last = max(math.ceil(end_m / step_m - 1e-6), steps)
     if plain and last > steps:
-        sample_heights(survey.ground, line, 0.0, step_m, last, scene.profile)
-        level, moment, per_m = 0.0, 0.0, 12 / (step_m * steps * (steps * steps + 2))
-        for i in range(steps + 1):
-            level, moment = level + z[i], moment + (steps / 2 - i) * z[i]
-        falls[steps] = (moment - steps / 4 * (z[0] - z[steps])) * per_m
-        for i in range(steps + 1, last):
-            level -= z[i - steps - 1]
-            moment += level - steps / 2 * (z[i - steps - 1] + z[i])
-            level += z[i]
-            falls[i] = max(falls[i - 1], (moment - steps / 4 * (z[i - steps] - z[i])) * per_m)
-        ending = steepest_fall(survey.ground, line, end_m - rules.window_m, end_m, rules.window_m, steps, scene.profile)
-        falls[last] = max(falls[last - 1], ending)
+        whole_steps = int(end_m / step_m + 1e-6)
+        sample_heights(survey.ground, line, 0.0, step_m, whole_steps + 1, scene.profile)
+        fit_windows(scene.profile, whole_steps, steps, step_m)
+        steepest = -np.inf
+        for i in range(np.uint64(steps), np.uint64(whole_steps + 1)):
+            falls[i] = steepest = max(steepest, scene.profile[1, i])
+        if last > whole_steps:
+            sample_heights(survey.ground, line, end_m, -step_m, steps + 1, scene.profile)
+            falls[last] = max(steepest, -fitted_fall(scene.profile[0], 0, steps, step_m))
     else:
         own = np.nan
         for i in range(steps - 1, last + 1):
@@ -191,9 +190,11 @@ def measure_sector(survey: Survey, wall: Wall, frame: Floats, fuel: int, plain: 
         if not is_known:
             _measure(survey, wall, frame, fuel, plain, point, slot)
     for slot in range(first, first + SECTOR_SLOTS):
+        survey.farthest_m[slot] = -np.inf
         for limit in range(reach_m.shape[1]):
             one_m, other_m = reach_m[slot, limit], reach_m[slot + 1, limit]
             most_m = max(one_m, other_m)
+            survey.farthest_m[slot] = max(survey.farthest_m[slot], most_m)
             if _are_alike(one_m, other_m, _SMOOTH / 2, range_m):
                 spans[slot, 0, limit], spans[slot, 1, limit] = one_m, other_m - one_m
             else:

@@ -23,6 +23,7 @@ from geo.zones.directions import SECTOR_SLOTS, SLOTS, Survey, measure_sector, ne
 from geo.zones.lattice import Lattice
 
 _POINT_GAP_M = 5.0
+_DRAWN_FIRST_ONE_IN = 4
 _INSIDE_M, _OUTSIDE_M = 1e-3, 1e-2
 _GATHERED_FOR_M = 20.0  # points this near the last share its list of edges
 
@@ -89,7 +90,7 @@ def _set_scene(
 
 
 @inner
-def _is_open(edges: Edges, space: Space, points: _Points, p: int) -> bool:
+def _is_outer(edges: Edges, space: Space, points: _Points, p: int) -> bool:
     """Whether a point is on a true edge of its fuel, and not where two polygons of it meet."""
     for side, sign in ((points.before[p], -0.5), (points.after[p], 0.5)):
         x = points.xy[p, 0] + sign * side[2] * side[0] + _OUTSIDE_M * side[1]
@@ -100,10 +101,8 @@ def _is_open(edges: Edges, space: Space, points: _Points, p: int) -> bool:
 
 
 @small
-def _seen_from(
-    before: _Side, after: _Side, east: float, north: float, cell: float
-) -> tuple[float, float, float, float]:
-    """A node's direction and distance from a point (NaN from behind), and from the edge as far as the next point.
+def _seen_from(before: _Side, after: _Side, east: float, north: float, cell: float) -> tuple[float, float, float]:
+    """A node's `turns_of` and distance from a point (infinite from behind), and from the edge as far as the next point.
 
     A node that is square on to the edge beside the point is measured from there. The second distance is for a limit
     that reaches to the end of the range: the last of the edge in range may lie anywhere between two points.
@@ -111,27 +110,30 @@ def _seen_from(
     (ax, ay, before_part), (bx, by, after_part) = before, after
     out_a, out_b = east * ay - north * ax + 1e-6, east * by - north * bx + 1e-6  # a node on the edge is in front
     back, on = -(east * ax + north * ay), east * bx + north * by
-    if out_a > 0 and 0 <= back <= before_part:
-        return ay, -ax, out_a, out_a
-    if out_b > 0 and 0 <= on <= after_part:
-        return by, -bx, out_b, out_b
-    if max(out_a, out_b) < -cell:  # a node just behind still shapes the contour in front
-        return east, north, np.nan, np.nan
     distance = math.sqrt(east * east + north * north) + 1e-9
     along = max(back, on, 0.0)
     step = min(along, 2 * (before_part if back > on else after_part))
     nearest = math.sqrt(max(distance * distance - step * (2 * along - step), 0.0))
     # A contour round a point is a curve, which straight lines between nodes would cut short.
     sag = cell * cell / (8 * max(distance, cell))
-    return east, north, distance - sag, nearest - sag
+    distance, nearest = distance - sag, nearest - sag
+    if max(out_a, out_b) < -cell:  # a node just behind still shapes the contour in front
+        distance = np.inf
+    if (out_b > 0) & (on >= 0) & (on <= after_part):
+        east, north, distance, nearest = by, -bx, out_b, out_b
+    if (out_a > 0) & (back >= 0) & (back <= before_part):
+        east, north, distance, nearest = ay, -ax, out_a, out_a
+    return turns_of(east, north), distance, nearest
 
 
 class _Canvas(NamedTuple):
     x: Floats
     y: Floats
     limit_m: float
-    fields: Floats  # by row, column and limit
-    settled: Bools  # nodes that nothing can change any more
+    fields: Floats  # by node and limit; nodes run along each row in turn
+    is_open: Bools  # by node: something could still change it
+    near: Ints  # the open nodes round the point in hand
+    views: Floats  # of those: how far east and north, then what `_seen_from` gives
 
 
 @small
@@ -143,50 +145,69 @@ def _span(axis: Floats, centre: float, radius: float) -> tuple[int, int]:
 
 
 @inner
-def _paint_point(survey: Survey, wall: Wall, points: _Points, p: int, plain: bool, canvas: _Canvas) -> None:
-    most_m, spans, fields, limit_m = survey.most_m, survey.spans, canvas.fields, canvas.limit_m
-    limits = np.uint64(len(most_m) - survey.whole)  # on whole ground, the last reaches nowhere
-    before = points.before[p, 0], points.before[p, 1], points.before[p, 2]
-    after = points.after[p, 0], points.after[p, 1], points.after[p, 2]
-    px, py, per_unit_m, radius = points.xy[p, 0], points.xy[p, 1], 1 / points.scale[p], 0.0
-    range_m, cell = survey.ranking.range_m[points.fuel[p]], canvas.x[1] - canvas.x[0]
-    for limit in range(limits):
-        radius = max(radius, (most_m[limit] + canvas.limit_m + _POINT_GAP_M + cell / 8) * points.scale[p])
+def _view_nodes(points: _Points, p: int, radius: float, canvas: _Canvas) -> int:
+    """Fill `canvas.near` and `canvas.views`, and give the count. These loops have no branch to slow them."""
+    px, py, views, count = points.xy[p, 0], points.xy[p, 1], canvas.views, np.uint64(0)
     bottom, top = _span(canvas.y, py, radius)
     for row in range(np.uint64(bottom), np.uint64(max(top, 0))):
-        left, right = _span(canvas.x, px, math.sqrt(max(radius**2 - (canvas.y[row] - py) ** 2, 0.0)))
+        north, row_start = canvas.y[row] - py, row * np.uint64(len(canvas.x))
+        left, right = _span(canvas.x, px, math.sqrt(max(radius**2 - north**2, 0.0)))
         for col in range(np.uint64(left), np.uint64(max(right, 0))):
-            if canvas.settled[row, col]:
-                continue
-            east, north, distance, nearest = _seen_from(before, after, canvas.x[col] - px, canvas.y[row] - py, cell)
-            if math.isnan(distance):
-                continue
-            distance_m, nearest_m, matters = distance * per_unit_m, nearest * per_unit_m, False
+            canvas.near[count], views[0, count], views[1, count] = row_start + col, canvas.x[col] - px, north
+            count += np.uint64(canvas.is_open[row_start + col])
+    before = points.before[p, 0], points.before[p, 1], points.before[p, 2]
+    after, cell = (points.after[p, 0], points.after[p, 1], points.after[p, 2]), canvas.x[1] - canvas.x[0]
+    for i in range(count):
+        views[2, i], views[3, i], views[4, i] = _seen_from(before, after, views[0, i], views[1, i], cell)
+    return int(count)
+
+
+@inner
+def _paint_point(survey: Survey, wall: Wall, points: _Points, p: int, plain: bool, canvas: _Canvas) -> None:
+    most_m, spans, fields, limit_m, views = survey.most_m, survey.spans, canvas.fields, canvas.limit_m, canvas.views
+    limits = np.uint64(len(most_m) - survey.whole)  # on whole ground, the last reaches nowhere
+    range_m, per_unit_m, farthest_m = survey.ranking.range_m[points.fuel[p]], 1 / points.scale[p], 0.0
+    for limit in range(limits):
+        farthest_m = max(farthest_m, most_m[limit] + limit_m + _POINT_GAP_M + (canvas.x[1] - canvas.x[0]) / 8)
+    for i in range(np.uint64(_view_nodes(points, p, farthest_m * points.scale[p], canvas))):
+        node, direction = np.uint64(canvas.near[i]), min(views[2, i] * SLOTS, SLOTS - 1e-9)
+        distance_m, nearest_m = views[3, i] * per_unit_m, views[4, i] * per_unit_m
+        if math.isinf(distance_m):
+            continue
+        slot, first = np.uint64(int(direction)), int(direction) // SECTOR_SLOTS * SECTOR_SLOTS
+        if survey.measured[np.uint64(first + 1)] != p:
+            matters = False
             for limit in range(limits):
                 least_m = (nearest_m if most_m[limit] >= range_m else distance_m) - most_m[limit]
-                matters |= max(least_m, -limit_m) < fields[row, col, limit]
+                matters |= max(least_m, -limit_m) < fields[node, limit]
             if not matters:
                 continue
-            direction = min(turns_of(east, north) * SLOTS, SLOTS - 1e-9)
-            slot, first = np.uint64(direction), int(direction) // SECTOR_SLOTS * SECTOR_SLOTS
-            if survey.measured[first + 1] != p:
-                measure_sector(survey, wall, points.pixel_frames[p], points.fuel[p], plain, p, first)
-            part, highest_m = direction - np.floor(direction), -limit_m
-            for limit in range(limits):
-                out_m = spans[slot, 0, limit] + part * spans[slot, 1, limit]
-                beyond_m = (nearest_m if out_m >= range_m else distance_m) - out_m
-                fields[row, col, limit] = beyond_m = max(min(fields[row, col, limit], beyond_m), -limit_m)
-                highest_m = max(highest_m, beyond_m)
-            canvas.settled[row, col] = highest_m == -limit_m
+            measure_sector(survey, wall, points.pixel_frames[p], points.fuel[p], plain, p, first)
+        if distance_m > survey.farthest_m[slot] + limit_m + (_POINT_GAP_M if survey.farthest_m[slot] >= range_m else 0):
+            continue
+        part, highest_m = direction - np.floor(direction), -limit_m
+        for limit in range(limits):
+            out_m = spans[slot, 0, limit] + part * spans[slot, 1, limit]
+            beyond_m = (nearest_m if out_m >= range_m else distance_m) - out_m
+            fields[node, limit] = beyond_m = max(min(fields[node, limit], beyond_m), -limit_m)
+            highest_m = max(highest_m, beyond_m)
+        canvas.is_open[node] = highest_m > -limit_m
 
 
 @kernel
 def _paint(
-    survey: Survey, edges: Edges, space: Space, gathered: Ints, points: _Points, reach_m: float, canvas: _Canvas
+    survey: Survey,
+    edges: Edges,
+    space: Space,
+    gathered: Ints,
+    points: _Points,
+    order: Ints,
+    reach_m: float,
+    canvas: _Canvas,
 ) -> None:
     count, last_x, last_y, last_group = 0, np.inf, np.inf, -1
-    for p in range(len(points.xy)):
-        if not _is_open(edges, space, points, p):
+    for p in order:
+        if not _is_outer(edges, space, points, p):
             continue
         x, y, group = points.xy[p, 0], points.xy[p, 1], survey.ranking.group[points.fuel[p]]
         if group != last_group or max(abs(x - last_x), abs(y - last_y)) > _GATHERED_FOR_M:
@@ -210,7 +231,10 @@ def beyond_limits_m(around: Surroundings, ranking: Ranking, limits: Limits, latt
     fields = np.full((*inside.shape, count), lattice.limit_m)
     fields[inside, :-1] = -lattice.limit_m
     survey, gathered = new_survey(around, scene, ranking, limits), np.empty(len(space.nearby) + 1, np.int64)
-    canvas = _Canvas(*lattice.axes(), lattice.limit_m, fields, inside.copy())
+    room = np.empty(inside.size + 1, np.int64), np.empty((5, inside.size + 1))
+    canvas = _Canvas(*lattice.axes(), lattice.limit_m, fields.reshape(-1, count), ~inside.ravel(), *room)
     points = _points(around.edges, ranking.range_m, lattice, around)
-    _paint(survey, around.edges, space, gathered, points, around.terrain.reach_m, canvas)
+    # With a few points drawn first, the rest need not measure the directions that those cover.
+    order = np.argsort(np.arange(len(points.xy)) % _DRAWN_FIRST_ONE_IN > 0, kind="stable")
+    _paint(survey, around.edges, space, gathered, points, order, around.terrain.reach_m, canvas)
     return np.moveaxis(fields, -1, 0)
