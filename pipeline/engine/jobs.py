@@ -19,8 +19,8 @@ from geo.search.ground import Ground, ground_digest
 from geo.search.surroundings import Terrain
 from pipeline.engine.cache import Cache, Tables, pack, unpack
 from pipeline.engine.digests import digest_of
-from pipeline.engine.memory import release_freed_memory
 from pipeline.engine.tiles import as_wkb, lines_as_wkb
+from pipeline.memory import release_freed_memory
 from pipeline.project.settings import Project
 
 Progress = Callable[[str, int, int], None]

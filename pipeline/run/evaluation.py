@@ -21,16 +21,14 @@ from pipeline.analyses.catalogue import ANALYSES
 from pipeline.engine.cache import Tables
 from pipeline.engine.digests import code_digest, digest_of
 from pipeline.engine.jobs import Job, RunContext, Runner
-from pipeline.engine.memory import release_freed_memory
 from pipeline.inputs.features import Features
 from pipeline.inputs.study import Study
+from pipeline.memory import release_freed_memory
 from pipeline.project.settings import PRESENTATION, DemSource, Source
 from pipeline.run.layers import LAYERS
 from pipeline.schema.tables import typed_table
 from pipeline.store.drafts import Drafts
 from pipeline.store.layers import ResultLayer
-
-_MOST_FOR_LATE_DRAFTS = 500_000
 
 
 def chosen_analyses(study: Study) -> list[Analysis]:
@@ -108,12 +106,10 @@ def evaluate(study: Study, analyses: Sequence[Analysis], runner: Runner, drafts:
         columns = {**results.parcel_columns, "parcel_id": parcels.ids}
         table = typed_table(LAYERS["bal_parcels"].columns, columns, parcels.layer.attributes)
         results.layers["bal_parcels"] = ResultLayer.of(table, study.drawn(parcels.geometry))
-    # This process writes the buildings meanwhile. Each draft takes memory, of which a very large run has none to spare.
-    if not buildings or len(buildings.ids) <= _MOST_FOR_LATE_DRAFTS:
-        results.layers = {name: drafts.begun(name, layer) for name, layer in results.layers.items()}
     if buildings and rated:
         layer = outputs.building_layer(
             study, buildings, rated, results.parcel, results.building_columns, LAYERS["bal_buildings"]
         )
         results.layers |= {"bal_buildings": layer, **wall_layers}
+    results.layers = drafts.all_begun(results.layers)
     return results

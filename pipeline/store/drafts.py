@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from itertools import chain
@@ -30,6 +30,7 @@ from pipeline.store.staging import label_of, write_layer, write_options
 # A layer with fewer rows is written in less time than a process takes to start.
 FEWEST_ROWS = 50_000
 MOST_VERTICES_HELD = 1_000_000
+_MOST_ROWS_AT_ONCE = 5_000_000  # GDAL holds a layer's index in memory until it ends
 # It ends with its input, so also with a run that is killed. pyogrio would import pandas if it could, which is slow.
 _WRITER = """
 import json, sys
@@ -43,7 +44,10 @@ pyogrio.write_arrow(pyarrow.ipc.open_stream(sys.stdin.buffer), **options)
 class Draft:
     """One layer, on its way to a file as its batches come."""
 
-    def __init__(self, path: Path, name: str, batches: Iterable[pa.Table], geometry_type: str, crs: CRS) -> None:
+    def __init__(
+        self, number: int, path: Path, name: str, batches: Iterable[pa.Table], geometry_type: str, crs: CRS
+    ) -> None:
+        self.number = number  # how many of the run's drafts began before it
         self._path, self._name, self._geometry_type, self._crs = path, name, geometry_type, crs
         self._hashes = RowHashes(label_of(geometry_type, crs))
         self._empty: pa.Table | None = None  # the layer's columns, once all of its rows are sent
@@ -109,13 +113,19 @@ class Drafts:
                 self._folder.mkdir(exist_ok=True)
                 # A new folder, since a killed run's writer may still be finishing its file.
                 path = Path(tempfile.mkdtemp(dir=self._folder)).absolute() / "draft.gpkg"
-                self._started.append(Draft(path, name, batches, geometry_type, self._crs))
+                self._started.append(Draft(len(self._started), path, name, batches, geometry_type, self._crs))
                 return self._started[-1]
         return None
 
     def begun(self, name: str, layer: ResultLayer) -> ResultLayer:
         """A finished layer, with a draft if that is worth while."""
         return replace(layer, draft=layer.draft or self.start(name, layer.batches(), layer.geometry_type, layer.count))
+
+    def all_begun(self, layers: Mapping[str, ResultLayer]) -> dict[str, ResultLayer]:
+        """The same for several layers, unless their drafts would together take too much memory."""
+        if sum(layer.count for layer in layers.values() if not layer.draft) > _MOST_ROWS_AT_ONCE:
+            return dict(layers)
+        return {name: self.begun(name, layer) for name, layer in layers.items()}
 
     def lightened(self, layer: ResultLayer) -> ResultLayer:
         """A finished layer, on disk if it holds much memory that later steps could use."""

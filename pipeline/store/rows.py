@@ -48,6 +48,11 @@ class RowHashes:
     by_fid: Hashes = field(default_factory=lambda: np.zeros(1, np.uint64))  # 0 where there is no such row
     columns: str = ""
 
+    @classmethod
+    def with_room(cls, label: str, count: int) -> "RowHashes":
+        """For rows numbered from 1 to a count, so that the hashes are not copied as they grow."""
+        return cls(label, np.zeros(count + 1, np.uint64))
+
     @property
     def count(self) -> int:
         return int(np.count_nonzero(self.by_fid))

@@ -82,6 +82,13 @@ def copy_layer(db: sqlite3.Connection, layer: str) -> None:
         db.execute(trigger)
 
 
+def list_in_order(db: sqlite3.Connection, layers: Sequence[str]) -> None:
+    """Have programs list layers in this order. Many open the first if they are not told which."""
+    for table in ("gpkg_contents", "gpkg_geometry_columns"):
+        move_last = f"UPDATE {table} SET rowid = (SELECT max(rowid) + 1 FROM {table}) WHERE table_name = ?"
+        db.executemany(move_last, [(layer,) for layer in layers])
+
+
 def _insert(db: sqlite3.Connection, layer: str, columns: Sequence[str]) -> None:
     """Add the source's rows of a layer, and note their time and extent."""
     table, names = quoted(layer), ", ".join(map(quoted, columns))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ import pyarrow as pa
 import pyogrio
 from pyproj import CRS
 
+from pipeline.memory import release_freed_memory
 from pipeline.store.layers import ResultLayer
 from pipeline.store.rows import RowHashes, changed_rows
-from pipeline.store.splice import STYLES
+from pipeline.store.splice import STYLES, list_in_order
+from pipeline.store.sql import connect
 
 Written = dict[str, RowHashes]
 
@@ -64,23 +67,32 @@ def write_layer(path: Path, name: str, tables: Iterable[pa.Table], geometry_type
         raise faults[0]
 
 
+def _turn(layer: ResultLayer) -> int:
+    """The largest goes first, while least memory is held. Drafts go last, as they began, to give them time."""
+    return layer.draft.number if layer.draft else -layer.count
+
+
 def stage_layers(
     staged: Path, layers: Mapping[str, ResultLayer], crs: CRS | None, before: Written
 ) -> tuple[Written, dict[str, list[int]]]:
     """Write whole layers, or just their changed rows where few differ. Gives the rows to remove from the latter."""
     written, updated = {}, {}
-    for name, layer in layers.items():
+    for name, layer in sorted(layers.items(), key=lambda each: _turn(each[1])):
+        release_freed_memory()
         if layer.draft and (drafted := layer.draft.move_into(staged, layer.count)):
             written[name] = drafted
             continue
-        hashes = RowHashes(label_of(layer.geometry_type, crs))
+        hashes = RowHashes.with_room(label_of(layer.geometry_type, crs), layer.count)
         changed = changed_rows(layer.batches(), hashes, before[name]) if name in before else None
         if changed is None:
-            hashes = RowHashes(hashes.label)
+            hashes = RowHashes.with_room(hashes.label, layer.count)
             write_layer(staged, name, map(hashes.note, layer.batches()), layer.geometry_type, crs)
         else:
             updated[name] = hashes.absent_from(before[name])
             if changed:
                 write_layer(staged, name, changed, layer.geometry_type, crs)
         written[name] = hashes
+    if layers:
+        with closing(connect(staged, 0)) as db:
+            list_in_order(db, list(layers))
     return written, updated

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 
+import pyogrio
 import pytest
 from shapely import Point, box
 
@@ -12,7 +13,7 @@ from pipeline.store import drafts, layers
 from tests.mishaps import at_step, rows
 from tests.scenes import HOUSE, Scene, north
 
-DRAFTED = ("bal_vegetation", "bal_facades", "bal_transects")
+DRAFTED = ("bal_vegetation", "bal_facades", "bal_transects", "bal_buildings")
 
 
 @pytest.fixture
@@ -45,6 +46,7 @@ def contents(path):
     return [
         *(rows(path, f"SELECT * FROM {table} ORDER BY 1") for table in tables),
         rows(path, f"{about} ORDER BY 1"),
+        pyogrio.list_layers(path).tolist(),
         rows(path, "SELECT sql FROM sqlite_master ORDER BY 1"),
     ]
 
@@ -55,9 +57,10 @@ def undrafted(scene, **options):
 
 def test_a_drafted_result_is_the_same_and_can_be_updated(scene, used):
     pipeline.assess(scene.given, workers=2)
-    assert used == [True] * 3 and contents(scene.out) == undrafted(scene)
+    assert used == [True] * 4 and contents(scene.out) == undrafted(scene)
+    assert pyogrio.list_layers(scene.out)[:3, 0].tolist() == ["bal_buildings", "bal_facades", "bal_transects"]
     pipeline.assess(scene.given, workers=2, overrides={"fdi": 40})
-    assert used == [True] * 3 and contents(scene.out) == undrafted(scene, overrides={"fdi": 40})
+    assert used == [True] * 4 and contents(scene.out) == undrafted(scene, overrides={"fdi": 40})
     assert not (disk.work_folder(scene.out) / "drafts").exists()
 
 
@@ -66,13 +69,13 @@ def test_a_draft_is_dropped_if_the_output_gives_its_crs_number_to_another(scene,
     shutil.copy(scene.out, scene.folder / "plain.gpkg")
     scene.frame([HOUSE]).to_crs("+proj=tmerc +lon_0=145.5 +ellps=GRS80").to_file(scene.given["buildings"]["path"])
     pipeline.assess(scene.given, workers=2)
-    assert used == [False] * 3 and contents(scene.out) == undrafted(scene)
+    assert used == [False] * 4 and contents(scene.out) == undrafted(scene)
 
 
 def test_a_writer_that_fails_costs_only_time(scene, used, monkeypatch):
     monkeypatch.setattr(drafts, "_WRITER", "raise MemoryError")
     pipeline.assess(scene.given, workers=2)
-    assert used == [False] * 3 and contents(scene.out) == undrafted(scene)
+    assert used == [False] * 4 and contents(scene.out) == undrafted(scene)
 
 
 def test_layers_set_aside_to_save_memory_are_the_same(scene, monkeypatch):
@@ -92,6 +95,6 @@ def test_a_stopped_run_leaves_no_writer_and_its_tiles_go_into_the_next_drafts(sc
 
     with pytest.raises(KeyboardInterrupt):
         pipeline.assess(scene.given, workers=2, progress=at_step("Writing", stop))
-    assert len(started) >= 3 and None not in [writer.poll() for writer in started] and not scene.out.exists()
+    assert len(started) >= 4 and None not in [writer.poll() for writer in started] and not scene.out.exists()
     assert pipeline.assess(scene.given, workers=2).tiles["computed"] == 0
-    assert used == [True] * 3 and contents(scene.out) == undrafted(scene)
+    assert used == [True] * 4 and contents(scene.out) == undrafted(scene)
