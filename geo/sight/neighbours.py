@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geo.arrays import Floats, Ints
+from geo.arrays import Floats, Ints, offsets
+from geo.facades import Facades
 from geo.frame import Frame
 from geo.search.compiling import ZERO, inner, kernel, small
+from geo.search.edges import Edges
 from geo.search.framing import Axes, Space, edges_round, in_frame, offset_to_segment
 from geo.sight.slices import Obstacles
 
@@ -54,6 +56,27 @@ def facing_pairs(town: Town, targets: Ints, reach_m: float) -> Iterator[tuple[np
         else:
             yield out.pairs[: out.counts[0]], out.stretches[: out.counts[1]]
         first = last
+
+
+def facades_of_edges(edges: Edges, building: Ints, walls: Facades) -> Ints:
+    """The facade that each edge is part of. `building` numbers each edge's among those of `walls`, or is -1."""
+    first_wall = offsets(walls.building[walls.wall_facade], int(walls.building.max(initial=-1)) + 1)
+    return walls.wall_facade[_nearest_walls(edges.xy, building, np.ascontiguousarray(walls.walls), first_wall)]
+
+
+@kernel
+def _nearest_walls(xy: Floats, building: Ints, walls: Floats, first_wall: Ints) -> Ints:
+    nearest = np.zeros(len(xy), np.int64)
+    for e in range(len(xy)):
+        if building[e] < 0:
+            continue
+        x, y, least = (xy[e, 0] + xy[e, 2]) / 2, (xy[e, 1] + xy[e, 3]) / 2, np.inf
+        nearest[e] = first_wall[building[e]]  # a point's wall has no length, and so no distance
+        for w in range(first_wall[building[e]], first_wall[building[e] + 1]):
+            east, north = offset_to_segment(x, y, walls[w, 0], walls[w, 1], walls[w, 2], walls[w, 3])
+            if east * east + north * north < least:
+                nearest[e], least = w, east * east + north * north
+    return nearest
 
 
 @small

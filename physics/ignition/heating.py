@@ -48,8 +48,9 @@ def plume_temperature_k(length_m: float, tilt: float, distance_m: float, height_
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
 def _between(low: float, high: float) -> float:
     """The integral of cos² over elevation, between two with these tangents."""
-    angle = math.atan((high - low) / (1 + high * low)) + (math.pi if high * low < -1 else 0.0)
-    return 0.5 * (angle + high / (1 + high * high) - low / (1 + low * low))
+    rise, run = high - low, 1 + high * low
+    angle = math.atan(rise / run) + (math.pi if run < 0 else 0.0)
+    return 0.5 * (angle + rise * (1 - high * low) / (rise * rise + run * run))
 
 
 @_compiled
@@ -91,7 +92,9 @@ def _heat(
                     at_m, foot_m = lines.distance_m[i] + behind_m, lines.base_m[i] - behind_m * lines.fall[i] - eye_m
                     tip_at_m = at_m - flames.length_m[i] * sines[i]
                     # A flame that reaches the wall climbs it for the rest of its length.
-                    tip_m = flames.length_m[i] * cosines[i] - min(tip_at_m, 0.0) * (1 - cosines[i]) / sines[i]
+                    tip_m = flames.length_m[i] * cosines[i]
+                    if tip_at_m < 0:
+                        tip_m -= tip_at_m * (1 - cosines[i]) / sines[i]
                     tip, foot = (foot_m + tip_m) / max(tip_at_m, 1e-3), foot_m / at_m
                     low, high, shade = min(foot, tip), max(foot, tip), -np.inf
                     for j in range(lines.shade_at_m.shape[1]):

@@ -9,7 +9,7 @@ import shapely
 from geo.arrays import Bounds, Floats, Geometries, Ints, last_of_each, offsets
 from geo.facades import Facades
 from geo.shapes import radii_about
-from geo.sight.neighbours import EYE_M, Town, facing_pairs
+from geo.sight.neighbours import EYE_M, Town, facades_of_edges, facing_pairs
 from physics.ignition.embers import broken_glass_reception, ember_exposure
 from physics.ignition.heating import AIR_K
 from physics.ignition.response import respond
@@ -85,18 +85,6 @@ class _Neighbourhood:
         return stretches["pair"][starts[hottest]], stretches["wall"][starts[hottest]], early[hottest], late[hottest]
 
 
-def _facing_glass(targets: Targets, town: Town, own: Ints) -> Ints:
-    """For each edge of the town that is a target's wall, the facade that it belongs to."""
-    xy, building = town.obstacles.edges.xy, own[town.obstacles.edges.fuel]
-    ours = np.flatnonzero(building >= 0)
-    facade = np.searchsorted(targets.walls.building, building)  # the first; a point has no other
-    middles, lines = shapely.points((xy[ours, :2] + xy[ours, 2:4]) / 2), targets.walls.lines()
-    edge, near = shapely.STRtree(lines).query(middles, "dwithin", 0.01)
-    same = targets.walls.building[near] == building[ours[edge]]
-    facade[ours[edge[same]]] = near[same]
-    return facade
-
-
 def find_links(
     footprints: Geometries, construction: pa.Table, targets: Targets, bounds: Bounds, project: Project
 ) -> Columns:
@@ -107,7 +95,8 @@ def find_links(
     around, settings = _Neighbourhood(footprints, construction, bounds, project), project.spread
     own = np.full(len(footprints), -1)
     own[targets.rows] = np.arange(len(targets.rows))
-    facade_of, glazing = _facing_glass(targets, around.town, own), glazing_rows(targets.glass.kind, project)
+    edges, glazing = around.town.obstacles.edges, glazing_rows(targets.glass.kind, project)
+    facade_of = facades_of_edges(edges, own[edges.fuel], targets.walls)
     whole_escapes = (1 - own_reception(construction.take(targets.rows))) * targets.glass_escapes
     found = []
     for pairs, stretches in facing_pairs(around.town, targets.rows, NEIGHBOUR_REACH_M):

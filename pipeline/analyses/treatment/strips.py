@@ -1,10 +1,14 @@
 """Which buildings of a tile drop a level if a strip of edge is cleared."""
 
+from itertools import count
+
 import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Bounds, Floats, Geometries, Ints
+from geo.arrays import Bounds, Floats, Geometries, Ints, offsets
+from geo.facades import Facades
+from geo.frame import Frame
 from geo.search.ground import Ground
 from geo.search.surroundings import Surroundings, transect_points
 from geo.shapes import cut_out, multipolygons, unions_in_boxes
@@ -29,6 +33,19 @@ def _strips(polygons: Geometries, cells: Ints, settings: Treatment) -> Geometrie
     return multipolygons(shapely.intersection(shapely.difference(whole, core), shapely.box(*low.T, *high.T)))
 
 
+def _turns(strips: Geometries, walls: Facades, strip_of: Ints, reach: float) -> Ints:
+    """A turn for each strip. Those that share one are out of reach of each other's buildings."""
+    ends, starts = walls.walls[:, :2], offsets(walls.building[walls.wall_facade], len(strip_of))[:-1]
+    boxes = shapely.box(*(np.minimum.reduceat(ends, starts) - reach).T, *(np.maximum.reduceat(ends, starts) + reach).T)
+    building, other = shapely.STRtree(strips).query(boxes)
+    clashes, turn = np.zeros((len(strips), len(strips)), bool), np.full(len(strips), -1)
+    clashes[strip_of[building], other] = clashes[other, strip_of[building]] = True
+    for strip in range(len(strips)):
+        taken = set(turn[clashes[strip]].tolist())
+        turn[strip] = next(each for each in count() if each not in taken)
+    return turn
+
+
 def _deciding_scores(level: Ints, project: Project) -> tuple[Floats, Floats]:
     """Scores below which a wall is surely under each level, and above which it surely is not."""
     if project.method == 1:
@@ -50,19 +67,17 @@ def strips_that_help(rated: Rated, fuels: Fuels, ground: Ground, bounds: Bounds,
     cells, which = np.unique(cell[could_drop], axis=0, return_inverse=True)
     ranking = heat_ranking(fuels.stands, project.physics.model, project.method == 1)
     strips, given_deg = _strips(fuels.polygons[fuels.counted], cells, settings), given_slopes_deg(fuels.stands)
-    # Strips this many cells apart are out of reach of each other's buildings, so they are tried together.
-    apart = int(np.ceil(2 * context.terrain.reach_m / settings.length_m)) + 2
-    turn, building = (cell % apart) @ [apart, 1], rated.walls.building
+    reach = context.terrain.reach_m * Frame.scale(np.array(bounds[::2])).max() + 1
+    turn, building = _turns(strips, rated.walls.select(could_drop), which.ravel(), reach), rated.walls.building
     found, is_missing = rated.found.copy(), np.zeros(len(building), bool)
-    for each in np.unique(turn[could_drop]):
-        tried = could_drop & (turn == each)
-        # Grown a little, so that no hairline is left along the old edge.
-        cleared = shapely.buffer(strips[(cells % apart) @ [apart, 1] == each], 0.01, join_style="mitre")
-        polygons, rows = cut_out(fuels.polygons, cleared)
-        around, facades = (
-            Surroundings(context.terrain, ground, polygons, fuels.stand[rows], bounds, given_deg),
-            tried[building],
-        )
+    # Grown a little, so that no hairline is left along the old edge.
+    cleared = shapely.buffer(strips, 0.01, join_style="mitre")
+    for each in np.unique(turn):
+        tried = could_drop.copy()
+        tried[could_drop] = turn[which.ravel()] == each
+        polygons, rows = cut_out(fuels.polygons, cleared[turn == each])
+        around = Surroundings(context.terrain, ground, polygons, fuels.stand[rows], bounds, given_deg)
+        facades = tried[building]
         above, enough = _deciding_scores(level[building[facades]], project)
         left = around.worst(rated.walls.select(tried), ranking, above=above, enough=enough)
         found[facades], is_missing[facades] = left.transects, left.ground_missing

@@ -21,7 +21,8 @@ from pipeline.inputs.features import Features
 from pipeline.schema.columns import LEVEL_SUFFIXES
 from pipeline.schema.tables import numbers_in
 
-_TILE_M, _CUTTING_M = 2000.0, 200.0
+_TILE_M = 2048.0  # so that the borders fall on those of the zones' tiles
+_CUTTING_M = 200.0
 _CIRCLE_TOLERANCE_M = 0.2
 _POLYGON = shapely.GeometryType.POLYGON
 

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 import shapely
+from scipy.ndimage import binary_erosion, map_coordinates
 from scipy.spatial import KDTree
 
 from geo.arrays import Bools, Floats, Geometries, grown
@@ -59,9 +60,11 @@ def _could_reach_open_ground(
     """Which points, with the longest flame, would reach ground that they all leave safe with their least."""
     lattice, matters = _coarse(fine), np.zeros(len(xy), bool)
     for least_radius_m, most_m in zip(_radii_m(least_m, context), _radii_m(np.array(longest_m), context), strict=True):
-        open_ground = lattice.nodes()[_outside_discs_m(lattice, xy, least_radius_m) > -2 * lattice.cell_m]
-        within_m = most_m + 2 * lattice.cell_m
-        matters |= KDTree(open_ground, balanced_tree=False).query(xy, distance_upper_bound=within_m)[0] < within_m
+        is_open = _outside_discs_m(lattice, xy, least_radius_m) > -2 * lattice.cell_m
+        matters |= map_coordinates(is_open, ((xy - lattice.bounds[:2]) / lattice.cell_m).T[::-1], order=0)
+        # The open ground nearest to any point that is not in it lies on its rim.
+        rim, within_m = lattice.nodes()[is_open & ~binary_erosion(is_open)], most_m + 2 * lattice.cell_m
+        matters |= KDTree(rim, balanced_tree=False).query(xy, distance_upper_bound=within_m)[0] < within_m
     return matters
 
 
