@@ -34,3 +34,9 @@ def unique_rows(table: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     is_new[1:] = (table[order[1:]] != table[order[:-1]]).any(axis=1)
     index[order] = np.cumsum(is_new) - 1
     return table[order[is_new]], index
+
+
+def boxes_meet(boxes: Floats, others: Floats | Bounds) -> Bools:
+    """Boxes have their four bounds along the last axis, and the other axes broadcast."""
+    others = np.asarray(others)
+    return np.asarray(((boxes[..., :2] <= others[..., 2:]) & (boxes[..., 2:] >= others[..., :2])).all(axis=-1))

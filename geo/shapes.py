@@ -68,12 +68,20 @@ def unions(geometry: Geometries, group: Ints, count: int) -> Geometries:
     return multipolygons(out)
 
 
-def unions_in_boxes(polygons: Geometries, boxes: Geometries) -> Geometries:
-    """For each box, the union of the polygons' parts in it."""
-    box, polygon = shapely.STRtree(polygons).query(boxes, "intersects")
-    order = np.lexsort((polygon, box))
-    parts = multipolygons(shapely.intersection(polygons[polygon[order]], boxes[box[order]]))
-    return unions(parts, box[order], len(boxes))
+def overlaps(areas: Geometries, polygons: Geometries) -> tuple[Geometries, Ints, Ints]:
+    """The part of each area in each polygon, with the area's row and the polygon's, in order of those."""
+    area, polygon = shapely.STRtree(polygons).query(areas, "intersects")
+    order = np.lexsort((polygon, area))
+    area, polygon = area[order], polygon[order]
+    parts = multipolygons(shapely.intersection(areas[area], polygons[polygon]))
+    real = shapely.area(parts) > 0
+    return parts[real], area[real], polygon[real]
+
+
+def unions_within(areas: Geometries, polygons: Geometries) -> Geometries:
+    """For each area, the union of the polygons' parts in it; None where there are none."""
+    parts, area, _ = overlaps(areas, polygons)
+    return unions(parts, area, len(areas))
 
 
 def footprints(geometry: Geometries) -> tuple[Geometries, Bools]:

@@ -19,7 +19,7 @@ from geo.search.ground import Line, pixel_frames
 from geo.search.ranking import Limits, Ranking
 from geo.search.rays import Wall, turns_of
 from geo.search.surroundings import Surroundings
-from geo.zones.directions import SECTOR_SLOTS, SLOTS, Survey, measure_sector, new_survey, set_bounds
+from geo.zones.directions import SECTOR_SLOTS, SLOTS, Rose, measure_sector, new_rose, set_bounds
 from geo.zones.lattice import Lattice
 
 _POINT_GAP_M = 5.0
@@ -66,11 +66,9 @@ def _points(edges: Edges, range_m: Floats, lattice: Lattice, around: Surrounding
 
 
 @inner
-def _set_scene(
-    survey: Survey, edges: Edges, space: Space, points: _Points, p: int, gathered: Ints, reach_m: float
-) -> Wall:
+def _set_scene(rose: Rose, edges: Edges, space: Space, points: _Points, p: int, gathered: Ints, reach_m: float) -> Wall:
     """Put the edges of a point's own class about an origin just inside it, as `cross_vegetation` takes them."""
-    scene, group = survey.scene, survey.ranking.group
+    scene, group = rose.scene, rose.ranking.group
     before, after, scale = points.before[p], points.after[p], points.scale[p]
     east, north = -before[1] - after[1], before[0] + after[0]
     size = _INSIDE_M / max(math.hypot(east, north), 1e-9)
@@ -163,10 +161,10 @@ def _view_nodes(points: _Points, p: int, radius: float, canvas: _Canvas) -> int:
 
 
 @inner
-def _paint_point(survey: Survey, wall: Wall, points: _Points, p: int, plain: bool, canvas: _Canvas) -> None:
-    most_m, spans, fields, limit_m, views = survey.most_m, survey.spans, canvas.fields, canvas.limit_m, canvas.views
-    limits = np.uint64(len(most_m) - survey.whole)  # on whole ground, the last reaches nowhere
-    range_m, per_unit_m, farthest_m = survey.ranking.range_m[points.fuel[p]], 1 / points.scale[p], 0.0
+def _paint_point(rose: Rose, wall: Wall, points: _Points, p: int, plain: bool, canvas: _Canvas) -> None:
+    most_m, spans, fields, limit_m, views = rose.most_m, rose.spans, canvas.fields, canvas.limit_m, canvas.views
+    limits = np.uint64(len(most_m) - rose.whole)  # on whole ground, the last reaches nowhere
+    range_m, per_unit_m, farthest_m = rose.ranking.range_m[points.fuel[p]], 1 / points.scale[p], 0.0
     for limit in range(limits):
         farthest_m = max(farthest_m, most_m[limit] + limit_m + _POINT_GAP_M + (canvas.x[1] - canvas.x[0]) / 8)
     for i in range(np.uint64(_view_nodes(points, p, farthest_m * points.scale[p], canvas))):
@@ -175,15 +173,15 @@ def _paint_point(survey: Survey, wall: Wall, points: _Points, p: int, plain: boo
         if math.isinf(distance_m):
             continue
         slot, first = np.uint64(int(direction)), int(direction) // SECTOR_SLOTS * SECTOR_SLOTS
-        if survey.measured[np.uint64(first + 1)] != p:
+        if rose.measured[np.uint64(first + 1)] != p:
             matters = False
             for limit in range(limits):
                 least_m = (nearest_m if most_m[limit] >= range_m else distance_m) - most_m[limit]
                 matters |= max(least_m, -limit_m) < fields[node, limit]
             if not matters:
                 continue
-            measure_sector(survey, wall, points.pixel_frames[p], points.fuel[p], plain, p, first)
-        if distance_m > survey.farthest_m[slot] + limit_m + (_POINT_GAP_M if survey.farthest_m[slot] >= range_m else 0):
+            measure_sector(rose, wall, points.pixel_frames[p], points.fuel[p], plain, p, first)
+        if distance_m > rose.farthest_m[slot] + limit_m + (_POINT_GAP_M if rose.farthest_m[slot] >= range_m else 0):
             continue
         part, highest_m = direction - np.floor(direction), -limit_m
         for limit in range(limits):
@@ -196,7 +194,7 @@ def _paint_point(survey: Survey, wall: Wall, points: _Points, p: int, plain: boo
 
 @kernel
 def _paint(
-    survey: Survey,
+    rose: Rose,
     edges: Edges,
     space: Space,
     gathered: Ints,
@@ -209,16 +207,16 @@ def _paint(
     for p in order:
         if not _is_outer(edges, space, points, p):
             continue
-        x, y, group = points.xy[p, 0], points.xy[p, 1], survey.ranking.group[points.fuel[p]]
+        x, y, group = points.xy[p, 0], points.xy[p, 1], rose.ranking.group[points.fuel[p]]
         if group != last_group or max(abs(x - last_x), abs(y - last_y)) > _GATHERED_FOR_M:
             count, last_x, last_y, last_group = 0, x, y, group
             within = reach_m * points.scale[p] + _GATHERED_FOR_M
             for i in range(unordered_edges_round(edges, space, x, y, x, y, within)):
                 gathered[count] = space.nearby[i]
-                count += survey.ranking.group[edges.fuel[space.nearby[i]]] == group
-        plain = set_bounds(survey, points.pixel_frames[p], points.fuel[p], reach_m)
-        wall = _set_scene(survey, edges, space, points, p, gathered[:count], reach_m)
-        _paint_point(survey, wall, points, p, plain, canvas)
+                count += rose.ranking.group[edges.fuel[space.nearby[i]]] == group
+        plain = set_bounds(rose, points.pixel_frames[p], points.fuel[p], reach_m)
+        wall = _set_scene(rose, edges, space, points, p, gathered[:count], reach_m)
+        _paint_point(rose, wall, points, p, plain, canvas)
 
 
 def beyond_limits_m(around: Surroundings, ranking: Ranking, limits: Limits, lattice: Lattice, inside: Bools) -> Floats:
@@ -230,11 +228,11 @@ def beyond_limits_m(around: Surroundings, ranking: Ranking, limits: Limits, latt
     (scene, space), count = around.scene(), len(limits.log_m) + 1
     fields = np.full((*inside.shape, count), lattice.limit_m)
     fields[inside, :-1] = -lattice.limit_m
-    survey, gathered = new_survey(around, scene, ranking, limits), np.empty(len(space.nearby) + 1, np.int64)
+    rose, gathered = new_rose(around, scene, ranking, limits), np.empty(len(space.nearby) + 1, np.int64)
     room = np.empty(inside.size + 1, np.int64), np.empty((5, inside.size + 1))
     canvas = _Canvas(*lattice.axes(), lattice.limit_m, fields.reshape(-1, count), ~inside.ravel(), *room)
     points = _points(around.edges, ranking.range_m, lattice, around)
     # With a few points drawn first, the rest need not measure the directions that those cover.
     order = np.argsort(np.arange(len(points.xy)) % _DRAWN_FIRST_ONE_IN > 0, kind="stable")
-    _paint(survey, around.edges, space, gathered, points, order, around.terrain.reach_m, canvas)
+    _paint(rose, around.edges, space, gathered, points, order, around.terrain.reach_m, canvas)
     return np.moveaxis(fields, -1, 0)

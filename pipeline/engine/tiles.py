@@ -1,17 +1,24 @@
 """Cutting the work into tiles, each carrying all that can reach it."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Bounds, Floats, Geometries, Ints, unique_rows
+from geo.arrays import Bounds, Floats, Geometries, Ints, boxes_meet, unique_rows
 from geo.shapes import PIECE_M, halved, is_large, subdivided
 
-# Tiles are quartered until each is a small share of the work, and its DEM window under about 40 MB. The limits are of
-# features, and of DEM cells a side. Every tile has a cost of its own, so a few scattered features may share a wide one.
-_USUAL_M, _USUAL_LIMITS, _WIDE_LIMITS = 2000, (2500, 3000), (400, 800)
+
+class _Most(NamedTuple):
+    features: int
+    dem_cells: int  # a side
+
+
+# Tiles are quartered until each is a small share of the work, and its DEM window under about 40 MB.
+# Every tile has a cost of its own, so a few scattered features may share a wide one.
+_USUAL_M, _IN_USUAL_TILE, _IN_WIDE_TILE = 2000, _Most(2500, 3000), _Most(400, 800)
 _WKB_LINE, _LINE_HEADER = 2, np.dtype([("is_little_endian", "u1"), ("kind", "<u4"), ("vertices", "<u4")])
 
 
@@ -61,9 +68,9 @@ class ShapesOnDemand:
         self._cut, self._cut_rows, self._cut_bounds = polygons[large], np.flatnonzero(large), bounds[large]
 
     def _cut_meeting(self, boxes: Floats) -> Ints:
-        low, high = self._cut_bounds[:, :2], self._cut_bounds[:, 2:]
-        near = np.flatnonzero(((low <= boxes[:, 2:].max(axis=0)) & (high >= boxes[:, :2].min(axis=0))).all(axis=1))
-        return near[((low[near, None] <= boxes[:, 2:]) & (high[near, None] >= boxes[:, :2])).all(axis=2).any(axis=1)]
+        round_all = np.append(boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0))
+        near = np.flatnonzero(boxes_meet(self._cut_bounds, round_all))
+        return near[boxes_meet(self._cut_bounds[near, None], boxes).any(axis=1)]
 
     def meeting(self, bounds: Bounds | Floats) -> tuple[Geometries, Ints]:
         """The pieces whose boxes meet a box, or any of several, in no set order, and the row that each came from."""
@@ -92,11 +99,11 @@ def rows_by_tile(xy: Floats, size_m: float, dem_cell_m: float = np.inf) -> list[
     """The rows whose points each tile holds, ordered by place; the fullest tiles come first."""
 
     def split(rows: Ints, size_m: float) -> Iterator[Ints]:
-        most, most_cells = _USUAL_LIMITS if size_m <= _USUAL_M else _WIDE_LIMITS
+        most = _IN_USUAL_TILE if size_m <= _USUAL_M else _IN_WIDE_TILE
         cell = np.floor(xy[rows] / size_m).astype(np.int64)
         order = np.lexsort((*xy[rows].T, *cell.T))
         for tile in np.split(rows[order], np.flatnonzero(np.diff(cell[order], axis=0).any(axis=1)) + 1):
-            too_big = len(tile) > most or np.ptp(xy[tile], axis=0).max() > most_cells * dem_cell_m
+            too_big = len(tile) > most.features or np.ptp(xy[tile], axis=0).max() > most.dem_cells * dem_cell_m
             yield from split(tile, size_m / 2) if too_big and size_m > 20 else [tile]
 
     return sorted(split(np.arange(len(xy)), size_m), key=len, reverse=True) if len(xy) else []

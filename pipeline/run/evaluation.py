@@ -89,7 +89,7 @@ def evaluate(study: Study, analyses: Sequence[Analysis], runner: Runner, drafts:
     with ThreadPoolExecutor(1) as aside:
         standing = aside.submit(outputs.standing_on_parcels, study) if parcels else None
         if buildings:
-            with closing(WallLayers(study, buildings, runner.cache, LAYERS, drafts)) as walls:
+            with closing(WallLayers(study.project, buildings, runner.cache, LAYERS, drafts)) as walls:
                 rated = _assess_buildings(study, buildings, analyses, fuel_map, runner, walls)
             wall_layers = walls.layers(rated)
     results = Results(runner, fuel_map, rated, np.full(len(buildings.ids) if buildings else 0, -1), drafts.lightened)
@@ -105,7 +105,8 @@ def evaluate(study: Study, analyses: Sequence[Analysis], runner: Runner, drafts:
     if parcels:
         columns = {**results.parcel_columns, "parcel_id": parcels.ids}
         table = typed_table(LAYERS["bal_parcels"].columns, columns, parcels.layer.attributes)
-        results.layers["bal_parcels"] = ResultLayer.of(table, study.drawn(parcels.geometry))
+        results.layers["bal_parcels"] = drafts.lightened(ResultLayer.of(table, study.drawn(parcels.geometry)))
+        results.parcel_columns.clear()
     if buildings and rated:
         layer = outputs.building_layer(
             study, buildings, rated, results.parcel, results.building_columns, LAYERS["bal_buildings"]

@@ -125,6 +125,8 @@ class Run:
         drafts = self._drafting.enter_context(closing(Drafts(self.out, study.crs, wanted)))
         with closing(self._runner):
             self._results = evaluate(study, self._analyses, self._runner, drafts)
+        # Writing takes much memory, and needs neither of these.
+        self._study, self._analyses = replace(study, parcels=None), []
 
     def write(self) -> Summary:
         self._progress("Writing", 0, 0)

@@ -16,15 +16,16 @@ from pipeline.analyses.bal.layers import VEGETATION_MAP
 from pipeline.analyses.bal.tiling import BuildingResults
 from pipeline.inputs.features import Features
 from pipeline.inputs.study import Study
+from pipeline.project.settings import Project
 from pipeline.schema.columns import LayerSpec
 from pipeline.schema.flags import Flag, flag_where
 from pipeline.schema.tables import columns_of, picked, typed_table
 from pipeline.store.layers import ResultLayer
 
 
-def with_current(study: Study, table: pa.Table) -> dict[str, pa.ChunkedArray]:
+def with_current(project: Project, table: pa.Table) -> dict[str, pa.ChunkedArray]:
     """With fuel changes there is always a current level, though nothing may be burnt yet."""
-    return ({"bal_current": table["bal"]} if study.project.fuel_changes else {}) | columns_of(table)
+    return ({"bal_current": table["bal"]} if project.fuel_changes else {}) | columns_of(table)
 
 
 def building_layer(
@@ -34,12 +35,12 @@ def building_layer(
     more, attributes = {**more, "building_id": buildings.ids, "parcel_id": parcel_ids}, buildings.layer.attributes
     # Taking rows from a table in many chunks would join them all each time.
     more = {name: each.combine_chunks() if isinstance(each, pa.ChunkedArray) else each for name, each in more.items()}
-    attributes = attributes.combine_chunks()
+    attributes, project = attributes.combine_chunks(), study.project
 
     def parts() -> Iterator[tuple[Ints, pa.Table]]:
         for rows, table in results.buildings():
             order = np.argsort(rows)
-            rows, columns = rows[order], with_current(study, table.take(order))
+            rows, columns = rows[order], with_current(project, table.take(order))
             columns |= {name: values.take(rows) for name, values in more.items()}
             yield rows, typed_table(spec.columns, columns, attributes.take(rows) if attributes.num_columns else None)
 

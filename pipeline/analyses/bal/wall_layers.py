@@ -14,7 +14,7 @@ from pipeline.analyses.bal.outputs import with_current
 from pipeline.analyses.bal.tiling import BuildingResults, DoneTile
 from pipeline.engine.cache import Cache
 from pipeline.inputs.features import Features
-from pipeline.inputs.study import Study
+from pipeline.project.settings import Project
 from pipeline.schema.columns import LayerSpec
 from pipeline.schema.tables import columns_of, typed_table
 from pipeline.store.drafts import Drafts
@@ -28,9 +28,9 @@ class WallLayers:
     """Drafts both layers from each tile that it is given. Close it once no more will come, for whatever reason."""
 
     def __init__(
-        self, study: Study, buildings: Features, cache: Cache, specs: Mapping[str, LayerSpec], drafts: Drafts
+        self, project: Project, buildings: Features, cache: Cache, specs: Mapping[str, LayerSpec], drafts: Drafts
     ) -> None:
-        self._study, self._buildings, self._cache, self._specs = study, buildings, cache, specs
+        self._project, self._buildings, self._cache, self._specs = project, buildings, cache, specs
         self._counting = threading.Lock()
         self._counted: Ints | None = None
         self._arrivals = {name: SimpleQueue[DoneTile | None]() for name in _USUAL_ROWS_A_BUILDING}
@@ -48,7 +48,7 @@ class WallLayers:
 
     def _first_facades(self) -> Ints:
         """As `BuildingResults.first_facade`, without waiting for the last tile."""
-        footprints, settings = self._buildings.geometry, self._study.project.facades
+        footprints, settings = self._buildings.geometry, self._project.facades
         with self._counting:
             if self._counted is None:
                 counts, usable = np.zeros(len(footprints), np.int64), np.flatnonzero(self._buildings.usable)
@@ -67,7 +67,7 @@ class WallLayers:
             table, counts = self._cache.read(tile.key, name), first_facade[tile.rows + 1] - first_facade[tile.rows]
             building = np.repeat(tile.rows, counts)[table["facade"].to_numpy() if name == "transects" else slice(None)]
             fid = first_facade[building] + table["facade_id"].to_numpy()
-            columns = with_current(self._study, table) if name == "facades" else columns_of(table)
+            columns = with_current(self._project, table) if name == "facades" else columns_of(table)
             columns["building_id"] = self._buildings.ids.take(building)
             rows = typed_table(self._specs[f"bal_{name}"].columns, columns)
             yield rows.add_column(0, "fid", pa.array(fid)).append_column("geom", table["geom"]).take(np.argsort(fid))

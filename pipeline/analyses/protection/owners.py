@@ -9,7 +9,7 @@ import shapely
 
 from geo.arrays import Geometries, Ints
 from geo.frame import Frame
-from geo.shapes import multipolygons, subdivided, unions
+from geo.shapes import multipolygons, overlaps, subdivided, unions, unions_within
 from pipeline.analyses.bal.fuels import Fuels
 from pipeline.analyses.bal.tiling import Tiler
 from pipeline.analyses.base import Results
@@ -31,23 +31,12 @@ class OwnersTile:
     own: Ints  # each zone's own parcel among those, or -1
 
 
-def _within(zones: Geometries, polygons: Geometries) -> tuple[Geometries, Ints, Ints]:
-    """The part of each zone in each polygon, with the zone's row and the polygon's."""
-    zone, polygon = shapely.STRtree(polygons).query(zones, "intersects")
-    order = np.lexsort((polygon, zone))
-    zone, polygon = zone[order], polygon[order]
-    parts = multipolygons(shapely.intersection(zones[zone], polygons[polygon]))
-    real = shapely.area(parts) > 0
-    return parts[real], zone[real], polygon[real]
-
-
 def split_by_owner(tile: OwnersTile, context: RunContext, no_ground: None) -> Tables:
     zones, parcels, fuels = from_wkb(tile.zones), from_wkb(tile.parcels), tile.fuels
-    parts, zone, _ = _within(zones, subdivided(fuels.polygons[fuels.counted], OVERLAY_PIECE_M)[0])
-    whole = unions(parts, zone, len(zones))
+    whole = unions_within(zones, subdivided(fuels.polygons[fuels.counted], OVERLAY_PIECE_M)[0])
     lots = np.append(parcels, shapely.Polygon())[tile.own]
     own, off = multipolygons(shapely.intersection(whole, lots)), multipolygons(shapely.difference(whole, lots))
-    theirs, zone, parcel = _within(off, parcels)
+    theirs, zone, parcel = overlaps(off, parcels)
     owned, rest = unions(parcels[parcel], zone, len(zones)), off.copy()
     rest[zone] = multipolygons(shapely.difference(off, owned))[zone]
     every = np.arange(len(zones))

@@ -11,7 +11,7 @@ from geo.facades import Facades
 from geo.frame import Frame
 from geo.search.ground import Ground
 from geo.search.surroundings import Surroundings, transect_points
-from geo.shapes import cut_out, multipolygons, unions_in_boxes
+from geo.shapes import cut_out, multipolygons, unions_within
 from physics.levels import BAL_12_5, UNRATED
 from pipeline.analyses.bal.exposure import rate_transects
 from pipeline.analyses.bal.fuels import Fuels, given_slopes_deg
@@ -28,7 +28,7 @@ _SCORE_ERROR = 0.15
 def _strips(polygons: Geometries, cells: Ints, settings: Treatment) -> Geometries:
     """The vegetation in each cell that lies within the strip's depth of open ground."""
     low, high, further = cells * settings.length_m, (cells + 1) * settings.length_m, settings.depth_m + 1
-    whole = unions_in_boxes(polygons, shapely.box(*(low - further).T, *(high + further).T))
+    whole = unions_within(shapely.box(*(low - further).T, *(high + further).T), polygons)
     core = shapely.buffer(shapely.simplify(whole, 0.25), -settings.depth_m, quad_segs=2)
     return multipolygons(shapely.intersection(shapely.difference(whole, core), shapely.box(*low.T, *high.T)))
 

@@ -9,7 +9,7 @@ import shapely
 
 from geo.arrays import Bools, Floats, Geometries, Ints
 from geo.frame import Frame
-from geo.shapes import multipolygons, unions_in_boxes
+from geo.shapes import multipolygons, unions_within
 from geo.zones.overlaps import overlap_areas
 from physics.levels import LEVELS, UNRATED, parse_level
 from pipeline.analyses.bal.exposure import Columns
@@ -46,7 +46,7 @@ def largest_circles_m(areas: Geometries) -> Floats:
 def _parts_in(parcels: Geometries, zones: Geometries) -> Geometries:
     """Each parcel's part in the zones. An overlay costs as much as a whole zone, so neighbours share a cutting."""
     boxes, group = boxes_round(shapely.bounds(parcels), _CUTTING_M)
-    cuttings = unions_in_boxes(zones, shapely.box(*(boxes + np.array([-1, -1, 1, 1])).T))
+    cuttings = unions_within(shapely.box(*(boxes + np.array([-1, -1, 1, 1])).T), zones)
     return multipolygons(shapely.intersection(parcels, cuttings[group]))
 
 

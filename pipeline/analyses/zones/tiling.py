@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Bools, Bounds, Floats, Geometries, Ints, grown
+from geo.arrays import Bools, Bounds, Geometries, Ints, boxes_meet, grown
 from geo.errors import InputError
 from geo.shapes import polygon_parts
 from geo.zones.bands import join_across_tiles
@@ -43,13 +43,8 @@ class Pieces:
 
     def meeting(self, bounds: Bounds) -> tuple[pa.Array, Ints]:
         """The WKB and the kind of each piece whose box meets a box."""
-
-        def meet(boxes: Floats) -> Bools:
-            return np.asarray(((boxes[:, :2] <= bounds[2:]) & (boxes[:, 2:] >= bounds[:2])).all(axis=1))
-
-        table = self._read(
-            np.flatnonzero(meet(self._bounds)), lambda each: meet(np.column_stack(each.select(SIDES).columns))
-        )
+        tiles = np.flatnonzero(boxes_meet(self._bounds, bounds))
+        table = self._read(tiles, lambda each: boxes_meet(np.column_stack(each.select(SIDES).columns), bounds))
         return table["wkb"].combine_chunks(), table["kind"].to_numpy()
 
     def joined(self, kind: int) -> Geometries:
