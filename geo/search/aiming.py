@@ -32,8 +32,10 @@ _NUDGE_M = 1e-4
 _GRAZING = math.pi / 2 - 1e-6
 # Pairs of corners grow as the square; past this many, single corners and the fans must do.
 _MOST_PAIRED_CORNERS = 48
+_MOST_ALONG_AN_EDGE = 32
 _SECTORS = 24
 _WORTH_REFINING = 0.08
+_SAME_SETBACK_SHARE = 0.08
 # A ray is cast only if vegetation of its fuel could matter at its setback, unless the fuel is this.
 _ALWAYS = cast("int", np.int64(-1))
 _RAY = np.dtype([("x", "f8"), ("dx", "f8"), ("dy", "f8"), ("setback_m", "f8"), ("fuel", "i8")])
@@ -137,18 +139,40 @@ def _aim_through(
 
 
 @small
-def _aim_at_range(search: Search, count: int, wall: Wall, x: float) -> int:
-    """Aim at each place where an edge passes out of range, since the slope may be steepening all the way there."""
-    edges = search.scene.edges
-    for i in range(wall.edges):
-        fuel = search.scene.edge_fuel[i]
-        ax, ay, ex, ey = edges[0, i] - x, edges[1, i], edges[2, i] - edges[0, i], edges[3, i] - edges[1, i]
-        length_2, towards = ex * ex + ey * ey, -(ax * ex + ay * ey)
-        root_2 = towards**2 - length_2 * (ax * ax + ay * ay - (search.ranking.range_m[fuel] - 0.01) ** 2)
-        for sign in range(-1, 2 if root_2 > 0 and ax * ey - ay * ex < 0 else -1, 2):
-            part = (towards + sign * math.sqrt(root_2)) / length_2
-            if 0 <= part <= 1:
-                count = _aim(search.rays, count, wall.length_m, x, x + ax + part * ex, ay + part * ey, fuel)
+def _in_range(search: Search, i: int, x: float) -> tuple[float, float]:
+    """The shares along an edge's line between which it is in range of a place on the wall. Empty from behind."""
+    edges, range_m = search.scene.edges, search.ranking.range_m[search.scene.edge_fuel[i]]
+    ax, ay, ex, ey = edges[0, i] - x, edges[1, i], edges[2, i] - edges[0, i], edges[3, i] - edges[1, i]
+    length_2, towards = ex * ex + ey * ey, -(ax * ex + ay * ey)
+    root_2 = towards**2 - length_2 * (ax * ax + ay * ay - (range_m - 0.01) ** 2)
+    if root_2 <= 0 or ax * ey - ay * ex >= 0:
+        return np.inf, -np.inf
+    return (towards - math.sqrt(root_2)) / length_2, (towards + math.sqrt(root_2)) / length_2
+
+
+@small
+def _aim_along(search: Search, wall: Wall, x: float, i: int) -> int:
+    """Start a list with rays at the parts of one edge that a fan samples badly.
+
+    Those are where it passes out of range, since the slope may be steepening all the way there, and where it is seen
+    at so glancing an angle that a slope could come and go between two of the fan's rays.
+    """
+    edges, fuel, count = search.scene.edges, search.scene.edge_fuel[i], ZERO
+    first, last = _in_range(search, i, x)
+    if first > 1 or last < 0:
+        return count
+    ax, ay, ex, ey = edges[0, i] - x, edges[1, i], edges[2, i] - edges[0, i], edges[3, i] - edges[1, i]
+    for part in (first, last):
+        if 0 <= part <= 1:
+            count = _aim(search.rays, count, wall.length_m, x, x + ax + part * ex, ay + part * ey, fuel)
+    first, last, length_m = max(first, 0.0), min(last, 1.0), math.sqrt(ex * ex + ey * ey)
+    gap_m, aside_m = search.rules.window_m / 3, (ay * ex - ax * ey) / length_m
+    steps = min(math.ceil((last - first) * length_m / gap_m - 0.01), _MOST_ALONG_AN_EDGE)
+    for step in range(steps):
+        part = first + (last - first) * (step + 0.5) / steps
+        px, py = ax + part * ex, ay + part * ey
+        if (px * px + py * py) * search.rules.fan_step > 2 * gap_m * aside_m:
+            count = _aim(search.rays, count, wall.length_m, x, x + px, py, fuel)
     return count
 
 
@@ -279,8 +303,12 @@ def search_wall(search: Search, wall: Wall, enough: float) -> None:
     count = ZERO
     for end in range(ends):
         count = _aim_through(rays, count, scene.edges, fuels, length_m, end * length_m, 0.0, np.bool_(True))
-        count = _aim_at_range(search, count, wall, end * length_m)
     _cast(search, wall, count)
+    for end in range(ends):
+        for i in range(wall.edges):
+            count = _aim_along(search, wall, end * length_m, i)
+            if count:
+                _cast(search, wall, count)
     for _ in range(search.rules.most_refined):
         top = 0
         for sector in range(_SECTORS):
@@ -291,8 +319,10 @@ def search_wall(search: Search, wall: Wall, enough: float) -> None:
             break
         angle = math.atan2(ray["dx"], ray["dy"])
         _refine(search, wall, np.bool_(False), ray["score"], ray["x"], angle, ray["setback_m"])
-        for beside in range(-1, 2):
-            leads[(top + beside + _SECTORS) % _SECTORS]["score"] = -np.inf
+        for beside in range(-1, 2):  # a lead that is close by, and about as far, would only come to the same ray
+            lead = leads[(top + beside + _SECTORS) % _SECTORS]
+            if abs(lead["setback_m"] - ray["setback_m"]) <= _SAME_SETBACK_SHARE * ray["setback_m"]:
+                lead["score"] = -np.inf
     if _could_be_a_level_higher(search, wall):
         lead = search.scene.best[BY_NEARNESS]
         angle = math.atan2(lead["dx"], lead["dy"])

@@ -64,6 +64,17 @@ def test_a_steeper_slope_further_off_governs(tmp_path):
     assert building.bal == "BAL-FZ" and heat("forest", 100, 36) < 19
 
 
+@pytest.mark.parametrize("bearing_deg", [0, 131])
+def test_a_slope_partway_along_an_edge_that_is_seen_at_a_glancing_angle(tmp_path, bearing_deg):
+    """A hedge fills 9° of the view, and only its middle is above a bank. The other forest is hotter than its ends."""
+    vegetation, fall = [("forest", box(10, 40, 11, 110)), ("forest", box(-60, -80, 60, -24))], np.tan(np.radians(22))
+    ground = profile((62, 0), (92, -30 * fall), (122, 0))
+    found = Scene(tmp_path, vegetation, [shapely.Point(0, 0)], ground, bearing_deg, cell_m=1).assess().building
+    setback_m = np.hypot(10, 62)
+    at_the_bank = heat("forest", 100, setback_m, np.degrees(np.arctan(fall * 62 / setback_m)))
+    assert found.radiant_heat_kw_m2 >= 0.99 * at_the_bank > heat("forest", 100, 24)
+
+
 def test_the_slope_ends_with_the_vegetation(tmp_path):
     scene = Scene(tmp_path, [("forest", north(20, 40))], ground=profile((64, 0), (164, -80)))
     assert scene.assess().building.effective_slope_deg == 0
