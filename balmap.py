@@ -52,6 +52,9 @@ def main() -> None:
     # By default, Python would search all that has been imported for garbage many times while starting, and at exit.
     gc.set_threshold(100_000)
 
+    # A worker that is back from compiled code would otherwise wait up to 5 ms for its turn in Python.
+    sys.setswitchinterval(0.0005)
+
     from balmap_folders import provide_folder
     from pipeline.cli import run_command
 

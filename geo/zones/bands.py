@@ -1,7 +1,5 @@
 """Contours of fields as clean polygons, and joining them across tiles."""
 
-from itertools import pairwise
-
 import contourpy
 import numpy as np
 import shapely
@@ -23,7 +21,7 @@ def inside(field: Floats, lattice: Lattice) -> shapely.Geometry:
     starts = (np.asarray(ring_starts, np.int64), np.asarray(polygon_starts, np.int64))
     # Rounded, so that two tiles put a crossing of their border at exactly the same point.
     area = shapely.multipolygons(shapely.from_ragged_array(shapely.GeometryType.POLYGON, xy.round(5), starts))
-    return area if area.is_valid else shapely.make_valid(area, method="structure", keep_collapsed=False)
+    return area if shapely.is_valid(area) else shapely.make_valid(area, method="structure", keep_collapsed=False)
 
 
 def areal(geometry: shapely.Geometry) -> shapely.Geometry:
@@ -36,12 +34,10 @@ def nested_bands(fields: Floats, lattice: Lattice, area: shapely.Geometry) -> li
     fields = fields.copy()
     for inner in reversed(range(1, len(fields))):
         fields[inner - 1] = np.minimum(fields[inner - 1], fields[inner] - 0.02)
-    contours = [shapely.box(*lattice.bounds), *(inside(field, lattice) for field in fields)]
-    bands = [
-        *(areal(outer.difference(inner)) for outer, inner in pairwise(contours)),
-        contours[-1],
-    ]
-    return bands if area.equals(contours[0]) else [areal(band.intersection(area)) for band in bands]
+    # Shapely's functions let other threads run meanwhile, which a geometry's own methods do not.
+    contours = np.array([shapely.box(*lattice.bounds), *(inside(field, lattice) for field in fields)])
+    bands = [*map(areal, shapely.difference(contours[:-1], contours[1:])), contours[-1]]
+    return bands if area.equals(contours[0]) else list(map(areal, shapely.intersection(bands, area)))
 
 
 def join_across_tiles(pieces: Geometries, cell_m: float) -> Geometries:
@@ -54,7 +50,7 @@ def join_across_tiles(pieces: Geometries, cell_m: float) -> Geometries:
         except shapely.errors.GEOSException:
             joined = None
         # That is quick, but needs both sides of every border to have the same vertices.
-        if joined is None or not joined.is_valid:
+        if joined is None or not shapely.is_valid(joined):
             joined = shapely.union_all(cut)
         pieces = np.concatenate([pieces[~on_border], polygon_parts(np.array([joined]))[0]])
     return pieces[np.lexsort(shapely.bounds(pieces).T)]

@@ -16,6 +16,7 @@ from pipeline.analyses.bal.tiling import BuildingResults, Tiler
 from pipeline.engine.cache import Tables
 from pipeline.engine.jobs import Runner
 from pipeline.inputs.study import Study
+from pipeline.memory import release_freed_memory
 from pipeline.schema.columns import Column, LayerSpec
 from pipeline.store.layers import ResultLayer
 
@@ -41,6 +42,11 @@ class Results:
     def levels(self) -> Ints:
         """Of each building."""
         return self.buildings.levels if self.buildings else np.empty(0, np.int64)
+
+    def lighten_layers(self) -> None:
+        """Make room for the next step."""
+        self.layers = {name: self.lightened(layer) for name, layer in self.layers.items()}
+        release_freed_memory()
 
 
 class Analysis:

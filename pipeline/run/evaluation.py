@@ -23,7 +23,6 @@ from pipeline.engine.digests import code_digest, digest_of
 from pipeline.engine.jobs import Job, RunContext, Runner
 from pipeline.inputs.features import Features
 from pipeline.inputs.study import Study
-from pipeline.memory import release_freed_memory
 from pipeline.project.settings import PRESENTATION, DemSource, Source
 from pipeline.run.layers import LAYERS
 from pipeline.schema.tables import typed_table
@@ -98,8 +97,7 @@ def evaluate(study: Study, analyses: Sequence[Analysis], runner: Runner, drafts:
         results.parcel_columns = outputs.rate_parcels(parcels, parcel, results.levels[building])
     for analysis in analyses:
         analysis.across_tiles(results)
-        results.layers = {name: drafts.lightened(layer) for name, layer in results.layers.items()}
-        release_freed_memory()
+        results.lighten_layers()
     results.passed_on.clear()
     results.layers["bal_vegetation"] = vegetation
     if parcels:

@@ -23,6 +23,7 @@ from pipeline.analyses.protection.targets import Targets, read_targets
 from pipeline.analyses.protection.zones import ProtectionZones, settled_zones
 from pipeline.analyses.zones.analysis import Zones
 from pipeline.analyses.zones.parcel_shares import largest_circles_m
+from pipeline.analyses.zones.tiling import Zoner
 from pipeline.engine.cache import Tables
 from pipeline.inputs.study import Study
 from pipeline.schema.tables import picked
@@ -61,8 +62,9 @@ class Protection(Analysis):
         if self._targets:
             self._add_zones(results, self._targets)
             del self._tiler  # its index is large
+            results.lighten_layers()
         if self.study.parcels:
-            self._add_envelopes(results, self.study.parcels.ids, results.passed_on[Zones.name])
+            self._add_envelopes(results, self.study.parcels.ids, *results.passed_on[Zones.name])
 
     def _add_zones(self, results: Results, targets: Targets) -> None:
         study, buildings, parcels = self.study, self.study.buildings, self.study.parcels
@@ -108,10 +110,12 @@ class Protection(Analysis):
             "impossible": int((~achievable).sum()),
         }
 
-    def _add_envelopes(self, results: Results, ids: pa.Array, standing: Geometries) -> None:
+    def _add_envelopes(self, results: Results, ids: pa.Array, zoner: Zoner, standing: Geometries) -> None:
         assert self.study.parcels is not None
         vacant = (results.parcel_columns["building_count"] == 0) & self.study.parcels.usable
-        both = np.column_stack([standing, managed_envelopes(self.study, vacant, standing, results)])[vacant].ravel()
+        both = np.column_stack([standing, managed_envelopes(self.study, zoner, vacant, standing, results)])[
+            vacant
+        ].ravel()
         drawn, rows = ~shapely.is_missing(both), np.repeat(np.flatnonzero(vacant), 2)
         results.layers[ENVELOPES.name] = area_layer(
             self.study,

@@ -46,10 +46,10 @@ def clear_each_lot(job: tuple[ZoneTile, pa.Array], context: RunContext, ground: 
     return {"envelopes": pa.table({"wkb": as_wkb(np.array(envelopes, dtype=object))})}
 
 
-def managed_envelopes(study: Study, vacant: Bools, standing: Geometries, results: Results) -> Geometries:
+def managed_envelopes(study: Study, zoner: Zoner, vacant: Bools, standing: Geometries, results: Results) -> Geometries:
     """By parcel. `standing` holds the envelopes as things stand, which a lot with no vegetation keeps."""
     assert study.parcels is not None
-    lots, runner, zoner = study.parcels.geometry, results.runner, Zoner(study)
+    lots, runner = study.parcels.geometry, results.runner
     burning = study.vegetation.polygons[study.vegetation.stand != NO_FUEL]
     inner = shapely.STRtree(shapely.buffer(lots[vacant], -_TOUCHING_M, join_style="mitre"))
     rows = np.flatnonzero(vacant)[np.unique(inner.query(burning, "intersects")[1])]

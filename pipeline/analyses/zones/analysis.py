@@ -104,7 +104,8 @@ class Zones(Analysis):
         results.layers[SAFETY_ZONES.name] = safe.layer(range(len(SAFE_FOR)), self._safety_rows, results)
         if study.parcels:
             vacant = results.parcel_columns["building_count"] == 0
-            shares, results.passed_on[self.name] = zone_shares(study.parcels, zones, runner, vacant)
+            shares, developable = zone_shares(study.parcels, zones, runner, vacant)
+            results.passed_on[self.name] = self._zoner, developable
             results.parcel_columns |= shares
             flags = coverage_flags(study, shapely.STRtree(study.parcels.geometry))
             results.parcel_columns["flags"] |= flags & (

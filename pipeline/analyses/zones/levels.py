@@ -52,7 +52,7 @@ class ZoneTile:
     def area_under(self, shape: shapely.Geometry) -> shapely.Geometry:
         pieces = from_wkb(self.area)
         shapely.prepare(shape)
-        return areal(shapely.union_all(pieces[shapely.intersects(shape, pieces)]).intersection(shape))
+        return areal(shapely.intersection(shapely.union_all(pieces[shapely.intersects(shape, pieces)]), shape))
 
 
 def bounds_round(lattice: Lattice, terrain: Terrain, further_m: float = 0) -> Bounds:
