@@ -139,39 +139,28 @@ def _aim_through(
 
 
 @small
-def _in_range(search: Search, i: int, x: float) -> tuple[float, float]:
-    """The shares along an edge's line between which it is in range of a place on the wall. Empty from behind."""
-    edges, range_m = search.scene.edges, search.ranking.range_m[search.scene.edge_fuel[i]]
-    ax, ay, ex, ey = edges[0, i] - x, edges[1, i], edges[2, i] - edges[0, i], edges[3, i] - edges[1, i]
-    length_2, towards = ex * ex + ey * ey, -(ax * ex + ay * ey)
-    root_2 = towards**2 - length_2 * (ax * ax + ay * ay - (range_m - 0.01) ** 2)
-    if root_2 <= 0 or ax * ey - ay * ex >= 0:
-        return np.inf, -np.inf
-    return (towards - math.sqrt(root_2)) / length_2, (towards + math.sqrt(root_2)) / length_2
-
-
-@small
-def _aim_along(search: Search, wall: Wall, x: float, i: int) -> int:
-    """Start a list with rays at the parts of one edge that a fan samples badly.
+def _aim_along(search: Search, count: int, wall: Wall, x: float, i: int) -> int:
+    """Aim at the parts of one edge that a fan samples badly.
 
     Those are where it passes out of range, since the slope may be steepening all the way there, and where it is seen
     at so glancing an angle that a slope could come and go between two of the fan's rays.
     """
-    edges, fuel, count = search.scene.edges, search.scene.edge_fuel[i], ZERO
-    first, last = _in_range(search, i, x)
-    if first > 1 or last < 0:
-        return count
+    edges, fuel, gap_m = search.scene.edges, search.scene.edge_fuel[i], search.rules.window_m / 3
     ax, ay, ex, ey = edges[0, i] - x, edges[1, i], edges[2, i] - edges[0, i], edges[3, i] - edges[1, i]
+    length_2, towards, across = ex * ex + ey * ey, -(ax * ex + ay * ey), ay * ex - ax * ey
+    root_2 = length_2 * (search.ranking.range_m[fuel] - 0.01) ** 2 - across * across
+    if (across <= 0) | (root_2 <= 0):
+        return count
+    first, last = (towards - math.sqrt(root_2)) / length_2, (towards + math.sqrt(root_2)) / length_2
     for part in (first, last):
         if 0 <= part <= 1:
             count = _aim(search.rays, count, wall.length_m, x, x + ax + part * ex, ay + part * ey, fuel)
-    first, last, length_m = max(first, 0.0), min(last, 1.0), math.sqrt(ex * ex + ey * ey)
-    gap_m, aside_m = search.rules.window_m / 3, (ay * ex - ax * ey) / length_m
+    first, last, length_m = max(first, 0.0), min(last, 1.0), math.sqrt(length_2)
     steps = min(math.ceil((last - first) * length_m / gap_m - 0.01), _MOST_ALONG_AN_EDGE)
     for step in range(steps):
         part = first + (last - first) * (step + 0.5) / steps
         px, py = ax + part * ex, ay + part * ey
-        if (px * px + py * py) * search.rules.fan_step > 2 * gap_m * aside_m:
+        if (px * px + py * py) * search.rules.fan_step * length_m > 2 * gap_m * across:
             count = _aim(search.rays, count, wall.length_m, x, x + px, py, fuel)
     return count
 
@@ -303,12 +292,13 @@ def search_wall(search: Search, wall: Wall, enough: float) -> None:
     count = ZERO
     for end in range(ends):
         count = _aim_through(rays, count, scene.edges, fuels, length_m, end * length_m, 0.0, np.bool_(True))
-    _cast(search, wall, count)
     for end in range(ends):
         for i in range(wall.edges):
-            count = _aim_along(search, wall, end * length_m, i)
-            if count:
+            if count + _MOST_ALONG_AN_EDGE + 2 > len(rays):
                 _cast(search, wall, count)
+                count = ZERO
+            count = _aim_along(search, count, wall, end * length_m, i)
+    _cast(search, wall, count)
     for _ in range(search.rules.most_refined):
         top = 0
         for sector in range(_SECTORS):

@@ -31,11 +31,11 @@ from pipeline.store.staging import label_of, write_layer, write_options
 FEWEST_ROWS = 50_000
 MOST_VERTICES_HELD = 1_000_000
 _MOST_ROWS_AT_ONCE = 5_000_000  # GDAL holds a layer's index in memory until it ends
-# It ends with its input, so also with a run that is killed. pyogrio would import pandas if it could, which is slow.
+# It ends with its input, so also with a run that is killed. pyogrio would import more if it could, which is slow.
 _WRITER = """
 import json, sys
 sys.path[:], options = json.loads(sys.stdin.buffer.readline())
-sys.modules.update(geopandas=None, pandas=None)
+sys.modules.update(geopandas=None, pandas=None, pyproj=None, shapely=None)
 import pyarrow, pyogrio
 pyogrio.write_arrow(pyarrow.ipc.open_stream(sys.stdin.buffer), **options)
 """

@@ -113,9 +113,8 @@ class Protection(Analysis):
     def _add_envelopes(self, results: Results, ids: pa.Array, zoner: Zoner, standing: Geometries) -> None:
         assert self.study.parcels is not None
         vacant = (results.parcel_columns["building_count"] == 0) & self.study.parcels.usable
-        both = np.column_stack([standing, managed_envelopes(self.study, zoner, vacant, standing, results)])[
-            vacant
-        ].ravel()
+        managed = managed_envelopes(self.study, zoner, vacant, standing, results)
+        both = np.column_stack([standing, managed])[vacant].ravel()
         drawn, rows = ~shapely.is_missing(both), np.repeat(np.flatnonzero(vacant), 2)
         results.layers[ENVELOPES.name] = area_layer(
             self.study,
