@@ -18,7 +18,7 @@ class _Most(NamedTuple):
 
 # Tiles are quartered until each is a small share of the work, and its DEM window under about 40 MB.
 # Every tile has a cost of its own, so a few scattered features may share a wide one.
-_USUAL_M, _IN_USUAL_TILE, _IN_WIDE_TILE = 2000, _Most(2500, 3000), _Most(400, 800)
+_USUAL_M, _IN_USUAL_TILE, _IN_WIDE_TILE = 2048, _Most(2500, 3000), _Most(400, 800)
 _WKB_LINE, _LINE_HEADER = 2, np.dtype([("is_little_endian", "u1"), ("kind", "<u4"), ("vertices", "<u4")])
 
 
