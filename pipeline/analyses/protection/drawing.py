@@ -91,13 +91,11 @@ class _Drawing:
         # What does not count is spared: to cut a strip would leave an end that points at the building.
         self.zones[rows] = unions(*cut_out(whole, self.fuels.polygons[~self.fuels.counted]), len(rows))
 
-    def _search(self, walls: Facades, polygons: Geometries, rows: Ints, zones: Geometries, bounds: Bounds) -> Found:
+    def _left(self, polygons: Geometries, rows: Ints, zones: Geometries, bounds: Bounds) -> Surroundings:
         """With some zones cut out of some polygons, which are those `rows` of the fuels, or pieces of them."""
         left, kept = cut_out(polygons, zones)
         stand, given_deg = self.fuels.stand[rows[kept]], given_slopes_deg(self.fuels.stands)
-        return Surroundings(self.context.terrain, self.ground, left, stand, bounds, given_deg).worst(
-            walls, self._ranking
-        )
+        return Surroundings(self.context.terrain, self.ground, left, stand, bounds, given_deg)
 
     def _walls(self, rows: Ints) -> Facades:
         merging = self._project.facades
@@ -128,15 +126,18 @@ class _Drawing:
             for number, row in enumerate(rows):
                 bounds = grown(self.footprints[row].bounds, self.context.terrain.margin(self.bounds))
                 near, own = self._pieces.meeting(bounds), walls.select(np.arange(len(rows)) == number)
-                found.append(
-                    self._search(own, self._pieces.pieces[near], self._pieces.rows[near], self.zones[[row]], bounds)
-                )
+                left = self._left(self._pieces.pieces[near], self._pieces.rows[near], self.zones[[row]], bounds)
+                # A later rating casts slightly different rays, and must find nothing that this does not.
+                usual, fine = (left.worst(own, self._ranking, fan_deg) for fan_deg in (FAN_STEP_DEG, _FINE_FAN_DEG))
+                is_worse = fine.transects["priority"] > usual.transects["priority"]
+                usual.transects[is_worse] = fine.transects[is_worse]
+                found.append(usual)
             rows, _ = self._widen_if_over(rows, walls, Found(*map(np.concatenate, zip(*found, strict=True))), attempt)
 
     def check_together(self, zones: Geometries, attempt: int) -> tuple[Ints, Bools]:
         """Widen those that are over their targets with all these zones cleared."""
         walls, every = self._walls(rows := np.arange(len(self.zones))), np.arange(len(self.fuels.stand))
-        found = self._search(walls, self.fuels.polygons, every, zones, self.bounds)
+        found = self._left(self.fuels.polygons, every, zones, self.bounds).worst(walls, self._ranking)
         return self._widen_if_over(rows, walls, found, attempt)
 
     def table(self, rows: Ints) -> pa.Table:
