@@ -18,8 +18,8 @@ from pipeline.inputs.vegetation import Stand
 from pipeline.project.settings import Project
 from pipeline.schema.columns import LEVEL_SUFFIXES
 
-# The deterministic worst is weighed as well, so this search can be coarser.
-_FAN_STEP_DEG = 15.0
+# The deterministic worst is weighed as well, so this search can be coarser, with rays between those of that one.
+_FAN_STEP_DEG = 11.25
 _NO_DIFFERENCE = 0.001  # in score: a tenth of the quantiles' own error
 _preparing, _prepared = threading.Lock(), dict[str, tuple[HeatQuantiles, QuantileRankings]]()
 
