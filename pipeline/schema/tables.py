@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from physics import LEVELS
 from pipeline.schema.columns import Column
-from pipeline.schema.flags import FLAG_PREFIX, flag_text
+from pipeline.schema.flags import FLAG_PREFIX, Flag, flag_text
 
 _RENAMED_PREFIX = "input_"
 
@@ -87,3 +87,10 @@ def levels_in(table: pa.Table, name: str = "bal") -> np.ndarray:
     return np.asarray(
         pc.index_in(table[name].cast(pa.string()), pa.array(LEVELS)).fill_null(-1).to_numpy(), dtype=np.int64
     )
+
+
+def flags_in(table: pa.Table) -> np.ndarray:
+    """Each row's `Flag` bits, without the flags that analyses add."""
+    texts = table["flags"].combine_chunks().dictionary_encode()
+    bits = [sum(flag for flag in Flag if flag.name in text.split(";")) for text in texts.dictionary.to_pylist()]
+    return np.asarray(np.array(bits, np.int64)[texts.indices.to_numpy()])

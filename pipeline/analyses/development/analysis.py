@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from geo.arrays import Bools, Geometries, Ints
+from geo.arrays import Geometries, Ints
 from geo.errors import InputError
 from geo.search.ground import Ground
 from geo.shapes import polygon_parts
@@ -29,8 +29,9 @@ from pipeline.inputs.study import Study
 from pipeline.inputs.vegetation import with_exclusions, without_gaps_under
 from pipeline.schema.columns import AREA, Column, LayerSpec
 from pipeline.schema.flags import FLAG_PREFIX, Flag
+from pipeline.schema.tables import flags_in
 
-_HOT = "hot_after_development"
+_HOT, _NEW_FLAGS = "hot_after_development", "new_flags_after_development"
 
 ZONES_DEVELOPED = ZONES._replace(
     name="bal_zones_developed", about="`bal_zones` once the ground of a [development](protection.md) is cleared."
@@ -56,25 +57,33 @@ def _developed(study: Study, cleared: Geometries) -> Study:
 
 def rate_again(tile: BuildingTile, context: RunContext, ground: Ground) -> Tables:
     rated = rate_tile(tile, context, ground).rated.buildings
-    return {"levels": pa.table({"bal": rated["bal"], "hot": rated["flags"] & Flag.heat_beyond_range != 0})}
+    return {"levels": pa.table({"bal": rated["bal"], "flags": rated["flags"]})}
 
 
-def _levels(study: Study, buildings: Features, fuel_map: FuelMap, results: Results) -> tuple[Ints, Bools]:
-    """Each building's level, and whether it would get too much heat from beyond the range."""
+def _levels(study: Study, buildings: Features, fuel_map: FuelMap, results: Results) -> tuple[Ints, Ints]:
+    """Each building's level and flags."""
     tiler, runner = Tiler(study, buildings, fuel_map), results.runner
-    level, hot = np.full(len(buildings.ids), UNRATED), np.zeros(len(buildings.ids), bool)
+    level, flags = np.full(len(buildings.ids), UNRATED), buildings.flags.copy()
     groups = tiler.groups(np.flatnonzero(buildings.usable))
     jobs = (Job(rate_again, tile, tile.far_bounds) for tile in map(tiler.tile, groups))
     for rows, key in zip(groups, runner.run("Rating after development", jobs, len(groups)), strict=True):
-        level[rows], hot[rows] = (column.to_numpy() for column in runner.cache.read(key, "levels").columns)
-    return level, hot
+        level[rows], flags[rows] = (column.to_numpy() for column in runner.cache.read(key, "levels").columns)
+    return level, flags
 
 
 class Development(Analysis):
     name = "development"
-    columns: ClassVar = {"bal_buildings": [Column("bal_developed", "level", "", "`bal` after the [development]")]}
+    columns: ClassVar = {
+        "bal_buildings": [
+            Column("bal_developed", "level", "", "`bal` after the [development]"),
+            Column("flags_developed", "flags", "", "The warnings about `bal_developed`"),
+        ]
+    }
     layers = (ZONES_DEVELOPED, CLEARED)
-    flags: ClassVar = {_HOT: "After the development, vegetation too far off to count would still give over 12.5 kW/m²."}
+    flags: ClassVar = {
+        _HOT: "After the development, vegetation too far off to count would still give over 12.5 kW/m².",
+        _NEW_FLAGS: "The level after the development has a warning that the present one lacks, in flags_developed.",
+    }
     needs_buildings = False
 
     def __init__(self, study: Study) -> None:
@@ -94,10 +103,16 @@ class Development(Analysis):
         fuel_map = FuelMap(study.vegetation)
         pieces = Zoner(study).levels(fuel_map, results.runner, "Mapping zones after development")
         results.layers[ZONES_DEVELOPED.name] = zones_layer(study, ZONES_DEVELOPED, pieces, results)
-        if study.buildings:
-            before, (after, hot) = results.levels, _levels(study, study.buildings, fuel_map, results)
+        if study.buildings and results.buildings:
+            before, (after, flags) = results.levels, _levels(study, study.buildings, fuel_map, results)
             known = (before != UNRATED) & (after != UNRATED)
-            results.building_columns |= {"bal_developed": after, FLAG_PREFIX + _HOT: hot}
+            already = flags_in(results.buildings.columns("flags")) | Flag.heat_beyond_range
+            results.building_columns |= {
+                "bal_developed": after,
+                "flags_developed": flags,
+                FLAG_PREFIX + _HOT: flags & Flag.heat_beyond_range != 0,
+                FLAG_PREFIX + _NEW_FLAGS: flags & ~already != 0,
+            }
             results.figures["developed"] = {
                 "fell": int((known & (after < before)).sum()),
                 "rose": int((known & (after > before)).sum()),

@@ -198,3 +198,22 @@ def test_a_low_level_after_development_is_flagged_if_the_heat_stays_high(tmp_pat
     cleared_ground, area = scene.layer("estate", [box(-250, 0, 250, 102)]), scene.layer("area", [box(-20, -20, 20, 0)])
     building = scene.assess({"development.path": cleared_ground, "boundary.path": area}).building
     assert (building.bal_developed, "hot_after_development" in building.flags) == ("BAL-LOW", flagged)
+    assert "new_flags_after_development" not in building.flags
+
+
+def developed(scene, cleared_ground):
+    estate, area = scene.layer("estate", [cleared_ground]), scene.layer("area", [box(-20, -20, 20, 0)])
+    return scene.assess({"development.path": estate, "boundary.path": area, "vegetation.exclusions": True}).building
+
+
+def test_a_level_that_rests_on_excluding_what_a_development_leaves_is_flagged(tmp_path):
+    """Of 4 ha, the 0.09 ha that is left lies 30 m from the house, so clause 2.2.3.2 (c) excludes it."""
+    forest = box(-100, 10, 100, 210)
+    building = developed(Scene(tmp_path, [("forest", forest)]), forest.difference(box(-15, 30, 15, 60)))
+    assert (building.bal, building.bal_developed) == ("BAL-FZ", "BAL-LOW")
+    assert (building.flags, building.flags_developed) == ("new_flags_after_development", "vegetation_excluded")
+
+
+def test_a_warning_that_holds_before_and_after_a_development_is_not_new(tmp_path):
+    building = developed(Scene(tmp_path, [("forest", north(10))], ground=plane(-20)), box(-250, 0, 250, 40))
+    assert (building.flags, building.flags_developed) == ("steep_upslope", "steep_upslope")
