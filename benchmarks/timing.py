@@ -40,6 +40,8 @@ def _sample_memory(pid: int, ended: threading.Event, totals: list[int]) -> None:
 def timed(script: str, *arguments: object, env: Mapping[str, str] | None = None) -> Timing:
     marks, said, totals, ended = [("start", time.perf_counter())], [], [], threading.Event()
     call = [sys.executable, str(ROOT / script), *map(str, arguments)]
+    # An installed balmap has its bytecode, as the floor's libraries do, so a clone must be allowed to keep its own.
+    env = {name: value for name, value in (env or os.environ).items() if name != "PYTHONDONTWRITEBYTECODE"}
     with subprocess.Popen(call, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=env) as process:
         threading.Thread(target=_sample_memory, args=(process.pid, ended, totals), daemon=True).start()
         for line in process.stderr or ():
