@@ -8,7 +8,8 @@ import shapely
 from numba import njit
 
 from geo.arrays import Floats, Geometries, Ints, offsets
-from geo.shapes import POLYGON, rings, single_parts
+from geo.rings import rings
+from geo.shapes import POLYGON, single_parts
 
 # Vertices closer than this to a straight line are no corner at all.
 _STRAIGHT_M = 0.002
@@ -70,7 +71,10 @@ def find_facades(footprints: Geometries, merge_angle_deg: float, merge_offset_m:
     """Edges merge while each turn is within the angle and the run stays within the offset of straight."""
     parts, owner = single_parts(footprints)
     areal = shapely.get_dimensions(parts) == POLYGON
-    xy, ring_starts, polygon = rings(shapely.normalize(parts[areal]))
+    polygons = parts[areal]
+    courtyards = shapely.get_num_interior_rings(polygons) > 0
+    polygons[courtyards] = shapely.normalize(polygons[courtyards])  # so that their order is not the file's
+    xy, ring_starts, polygon = rings(polygons)
     walls, starts, ring = _cut_rings(xy, ring_starts, math.radians(merge_angle_deg), merge_offset_m)
     building = owner[areal][polygon[ring]]
     # A footprint too small to have walls is assessed as a point, never left out.
@@ -117,8 +121,14 @@ def _cut_rings(
     turns, loop = np.empty(len(xy)), np.empty((len(xy), 2))
     count = 0
     for ring in range(len(ring_starts) - 1):
-        n = 0
-        for i in range(ring_starts[ring], ring_starts[ring + 1] - 1):
+        first, end = ring_starts[ring], ring_starts[ring + 1] - 1
+        # Start at the westernmost vertex, so that facades have the same numbers wherever the drawing began.
+        west, n = first, 0
+        for i in range(first, end):
+            if (xy[i, 0], xy[i, 1]) < (xy[west, 0], xy[west, 1]):
+                west = i
+        for step in range(end - first):
+            i = first + (west - first + step) % (end - first)
             if math.hypot(xy[i + 1, 0] - xy[i, 0], xy[i + 1, 1] - xy[i, 1]) > 1e-4:
                 kept[n] = i
                 n += 1

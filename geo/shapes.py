@@ -100,18 +100,6 @@ def footprints(geometry: Geometries) -> tuple[Geometries, Bools]:
     return geometry, broken
 
 
-def rings(polygons: Geometries) -> tuple[np.ndarray, Ints, Ints]:
-    """Closed rings with the inside on their left: coordinates, ring offsets, and each ring's polygon."""
-    if not len(polygons):
-        return np.empty((0, 2)), np.zeros(1, np.int64), np.empty(0, np.int64)
-    # `to_ragged_array` would copy every ring, though most polygons have only one.
-    oriented, holes = shapely.orient_polygons(polygons), shapely.get_num_interior_rings(polygons)
-    owner = np.repeat(np.arange(len(polygons)), np.where(shapely.is_empty(polygons), 0, holes + 1))
-    sizes = shapely.get_num_coordinates(polygons)[owner].astype(np.int64)
-    sizes[holes[owner] > 0] = shapely.get_num_coordinates(shapely.get_rings(oriented[holes > 0]))
-    return shapely.get_coordinates(oriented), np.append(0, np.cumsum(sizes)), owner
-
-
 def is_large(bounds: Floats, longest_m: float = PIECE_M) -> Bools:
     """Which boxes are too long or wide for one piece."""
     return np.asarray((bounds[:, 2:] - bounds[:, :2]).max(axis=1, initial=0) > longest_m)

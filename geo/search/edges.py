@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geo.arrays import Bounds, Floats, Geometries, Ints
+from geo.rings import rings
 from geo.search.compiling import inner, kernel, small
-from geo.shapes import rings
 
 _CELL_M, _BAND_M = 64.0, 8.0
 
@@ -38,16 +38,28 @@ class Edges(NamedTuple):
 def outlines(polygons: Geometries, fuel: Ints, bounds: Bounds) -> Outlines:
     """The edges that matter inside a box: those in it, and those to its left, which tell inside from out."""
     xy, ring_starts, polygon = rings(polygons)
-    ring = np.repeat(np.arange(len(polygon)), np.diff(ring_starts))
-    start = np.flatnonzero((ring[1:] == ring[:-1]) & (xy[1:] != xy[:-1]).any(axis=1))
-    ring = ring[start]
-    following = np.arange(1, len(start) + 1)
-    closing = np.diff(ring, append=-1) != 0
-    following[closing] = np.searchsorted(ring, ring[closing])
-    a, b = xy[start], xy[start + 1]
-    near = (np.minimum(a[:, 1], b[:, 1]) <= bounds[3]) & (np.maximum(a[:, 1], b[:, 1]) >= bounds[1])
-    near &= np.minimum(a[:, 0], b[:, 0]) <= bounds[2]
-    return Outlines(np.hstack([a[near], b[near], b[following[near]]]), fuel[polygon[ring[near]]])
+    edges, ring = _edges_near(xy, ring_starts, float(bounds[1]), float(bounds[2]), float(bounds[3]))
+    return Outlines(edges, fuel[polygon[ring]])
+
+
+@kernel
+def _edges_near(xy: Floats, ring_starts: Ints, bottom: float, right: float, top: float) -> tuple[Floats, Ints]:
+    """As `Outlines.xy`, with each edge's ring. Edges of no length are passed over."""
+    edges, ring_of, count = np.empty((len(xy), 6)), np.empty(len(xy), np.int64), 0
+    for ring in range(len(ring_starts) - 1):
+        first, last = ring_starts[ring], ring_starts[ring + 1] - 1
+        for i in range(first, last):
+            ax, ay, bx, by = xy[i, 0], xy[i, 1], xy[i + 1, 0], xy[i + 1, 1]
+            if (ax == bx and ay == by) or min(ay, by) > top or max(ay, by) < bottom or min(ax, bx) > right:
+                continue
+            after = i + 1
+            while xy[after, 0] == bx and xy[after, 1] == by:
+                after = after + 1 if after < last else first
+            for column, value in enumerate((ax, ay, bx, by, xy[after, 0], xy[after, 1])):
+                edges[count, column] = value
+            ring_of[count] = ring
+            count += 1
+    return edges[:count], ring_of[:count]
 
 
 def index_edges(lines: Outlines, bounds: Bounds) -> Edges:

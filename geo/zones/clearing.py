@@ -13,6 +13,7 @@ import shapely
 
 from geo.arrays import Bools, Floats, Geometries, Ints, offsets
 from geo.facades import find_facades
+from geo.rings import rings
 from geo.search.aiming import just_inside
 from geo.search.compiling import inner, kernel, small
 from geo.search.edges import Edges
@@ -32,7 +33,7 @@ from geo.search.rays import (
 )
 from geo.search.surroundings import Surroundings
 from geo.search.walls import Buildings, box_of, ground_round, line_from
-from geo.shapes import POLYGON, rings, single_parts, unions
+from geo.shapes import POLYGON, single_parts, unions
 
 _SPOKE_TURN, _SPOKE_GAP_M, _ORIGIN_GAP_M = math.radians(5), 2.0, 6.0
 _PAST_PATCH_M = 1.0  # so that no sliver is left of a patch that goes whole

@@ -13,7 +13,8 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path as Outline
 
 from geo.arrays import Bools, Bounds, Floats, Geometries
-from geo.shapes import polygon_parts, rings, single_parts
+from geo.rings import rings
+from geo.shapes import polygon_parts, single_parts
 from pipeline.schema.palette import EXCLUDED, EXCLUDED_HATCH, LEVEL_COLOURS, NOT_ASSESSED, class_colours, paler
 
 Legend = dict[str, Any]  # by its words, what an entry shows: an artist, or a tuple of them side by side
