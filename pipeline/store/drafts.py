@@ -72,10 +72,13 @@ class Draft:
             log.debug(f"The draft of {self._name} was given up: {error!r}")
 
     def move_into(self, staged: Path, count: int) -> RowHashes | None:
-        """Wait for the layer, add it to a GeoPackage, and give its rows' hashes. None if that cannot be done."""
+        """Wait for the layer, add it to a GeoPackage or begin one, and give its rows' hashes. None if that fails."""
         self._sender.join()
         if self._writer.wait() or self._empty is None or self._hashes.count != count or not self._path.exists():
             return None
+        if not staged.exists():
+            self._path.replace(staged)
+            return self._hashes
         # Geometries carry their CRS's number. An empty layer shows which one GDAL would give it in that file.
         write_layer(staged, self._name, [self._empty], self._geometry_type, self._crs)
         with closing(connect(staged, 0)) as db:

@@ -28,7 +28,7 @@ from pipeline import disk
 from pipeline.store import access, ledger, splice, user_columns
 from pipeline.store.layers import ResultLayer
 from pipeline.store.sql import attributes_of, columns_of, connect
-from pipeline.store.staging import Written, stage_layers, write_layer
+from pipeline.store.staging import Written, begin_with_draft, stage_layers, write_layer
 
 Outcome = TypeVar("Outcome")
 
@@ -128,6 +128,9 @@ class Transaction:
     def _stage(self, contents: Contents) -> tuple[Written, dict[str, list[int]]]:
         shutil.rmtree(self._staged.parent, ignore_errors=True)
         self._staged.parent.mkdir(parents=True)
+        layers = {name: layer for name, layer in contents.layers.items() if layer}
+        # An output that exists has numbered its CRSs, and the staged file must take those numbers before any layer.
+        begun = {} if self._file else begin_with_draft(self._staged, layers, contents.crs)
         for name, table in contents.appended.items():
             write_layer(self._staged, name, [table], None, None)
         if contents.styles is not None:
@@ -136,8 +139,12 @@ class Transaction:
             # Geometries carry their CRS's number, so both files must number them alike.
             with closing(connect(self._staged, 0)) as staged:
                 splice.copy_crs_definitions(self.db, staged)
-        layers = {name: layer for name, layer in contents.layers.items() if layer}
-        return stage_layers(self._staged, layers, contents.crs, self._known)
+        rest = {name: layer for name, layer in layers.items() if name not in begun}
+        written, updated = stage_layers(self._staged, rest, contents.crs, self._known)
+        if layers:
+            with closing(connect(self._staged, 0)) as staged:
+                splice.list_in_order(staged, list(layers))
+        return begun | written, updated
 
     def _publish(self, contents: Contents) -> str:
         with closing(connect(self._staged, 0)) as db:

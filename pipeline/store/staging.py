@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,7 @@ from pyproj import CRS
 from pipeline.memory import release_freed_memory
 from pipeline.store.layers import ResultLayer
 from pipeline.store.rows import RowHashes, changed_rows
-from pipeline.store.splice import STYLES, list_in_order
-from pipeline.store.sql import connect
+from pipeline.store.splice import STYLES
 
 Written = dict[str, RowHashes]
 
@@ -72,6 +70,12 @@ def _turn(layer: ResultLayer) -> int:
     return layer.draft.number if layer.draft else -layer.count
 
 
+def begin_with_draft(staged: Path, layers: Mapping[str, ResultLayer], crs: CRS | None) -> Written:
+    """Make a new file of the largest layer that has a draft, if any does, which saves copying that draft."""
+    drafted = sorted((layer.count, name) for name, layer in layers.items() if layer.draft)
+    return stage_layers(staged, {name: layers[name] for _, name in drafted[-1:]}, crs, {})[0]
+
+
 def stage_layers(
     staged: Path, layers: Mapping[str, ResultLayer], crs: CRS | None, before: Written
 ) -> tuple[Written, dict[str, list[int]]]:
@@ -92,7 +96,4 @@ def stage_layers(
             if changed:
                 write_layer(staged, name, changed, layer.geometry_type, crs)
         written[name] = hashes
-    if layers:
-        with closing(connect(staged, 0)) as db:
-            list_in_order(db, list(layers))
     return written, updated
